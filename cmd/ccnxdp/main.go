@@ -33,6 +33,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newDumpCommand(),
+		newRPKICommand(),
 		newVersionCommand(),
 	)
 	return root

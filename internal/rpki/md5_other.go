@@ -1,0 +1,12 @@
+//go:build !linux
+
+package rpki
+
+import (
+	"errors"
+	"syscall"
+)
+
+func signWithMD5([]byte) (func(network, address string, conn syscall.RawConn) error, error) {
+	return nil, errors.New("TCP-MD5 needs Linux")
+}

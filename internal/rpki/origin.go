@@ -1,0 +1,96 @@
+package rpki
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+)
+
+// ASN is an autonomous system's number.
+type ASN uint32
+
+// ParseASN reads "AS64500" or "64500".
+func ParseASN(text string) (ASN, error) {
+	digits := strings.TrimSpace(strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(text)), "AS"))
+	n, err := strconv.ParseUint(digits, 10, 32)
+	if err != nil {
+		return 0, fmt.Errorf("%q is no AS number; write AS64500 or 64500, at most 4294967295", text)
+	}
+	return ASN(n), nil
+}
+
+func (a ASN) String() string { return "AS" + strconv.FormatUint(uint64(a), 10) }
+
+// UnmarshalText reads what ParseASN does.
+func (a *ASN) UnmarshalText(text []byte) (err error) {
+	*a, err = ParseASN(string(text))
+	return err
+}
+
+// UnmarshalJSON takes a number or a string.
+func (a *ASN) UnmarshalJSON(text []byte) error {
+	return a.UnmarshalText([]byte(strings.Trim(string(text), `"`)))
+}
+
+// ParsePrefix reads an IP prefix that has no bit set past its length.
+func ParsePrefix(text string) (netip.Prefix, error) {
+	prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
+	if err != nil {
+		return netip.Prefix{}, fmt.Errorf("%q is no IP prefix; write it like 192.0.2.0/24 or 2001:db8::/32", text)
+	}
+	if prefix != prefix.Masked() {
+		return netip.Prefix{}, fmt.Errorf("prefix %s has bits set past its length; did you mean %s?", prefix, prefix.Masked())
+	}
+	return prefix, nil
+}
+
+// Origin is an IP prefix and the AS that announces it.
+type Origin struct {
+	Prefix netip.Prefix `json:"prefix"`
+	ASN    ASN          `json:"asn"`
+}
+
+// ParseOrigin reads a prefix and an AS number.
+func ParseOrigin(prefix, asn string) (Origin, error) {
+	p, err := ParsePrefix(prefix)
+	if err != nil {
+		return Origin{}, err
+	}
+	a, err := ParseASN(asn)
+	return Origin{p, a}, err
+}
+
+func (o Origin) String() string { return o.Prefix.String() + " " + o.ASN.String() }
+
+// Policy says which states keep a face out of the FIB.
+type Policy string
+
+// The policies. The empty one is DropInvalid.
+const (
+	DropInvalid  Policy = "drop-invalid"
+	RequireValid Policy = "require-valid"
+	ReportOnly   Policy = "report-only"
+)
+
+// UnmarshalText reads a policy's name in any letter case.
+func (p *Policy) UnmarshalText(text []byte) error {
+	switch name := Policy(strings.ToLower(strings.TrimSpace(string(text)))); name {
+	case DropInvalid, RequireValid, ReportOnly:
+		*p = name
+		return nil
+	}
+	return errors.New(strconv.Quote(string(text)) + " is no policy; choose drop-invalid, require-valid or report-only")
+}
+
+// Allows reports whether routes may use a face whose origin is in the given state.
+func (p Policy) Allows(s State) bool {
+	switch p {
+	case ReportOnly:
+		return true
+	case RequireValid:
+		return s == Valid
+	}
+	return s != Invalid
+}

@@ -1,0 +1,198 @@
+package rpki
+
+import (
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/ccnxdp/ccnxdp/codec/rtr"
+	"github.com/ccnxdp/ccnxdp/internal/textfile"
+)
+
+const (
+	maxSLURMBytes = 256 << 20
+	anyASN        = -1
+)
+
+// SLURM holds local exceptions (RFC 8416). A nil one has none.
+type SLURM struct {
+	prefixFilters map[prefixFilter]bool
+	filterLengths []int // the prefix lengths that occur in prefixFilters
+	keyFilters    map[keyFilter]bool
+	asserted      *table
+}
+
+type prefixFilter struct {
+	prefix netip.Prefix // zero for any
+	asn    int64
+}
+
+type keyFilter struct {
+	ski string // empty for any
+	asn int64
+}
+
+// ReadSLURM reads a SLURM file. Any departure from RFC 8416 refuses the whole file.
+func ReadSLURM(path string) (*SLURM, error) {
+	text, err := textfile.Read(path, maxSLURMBytes)
+	if err != nil {
+		return nil, err
+	}
+	s, err := parseSLURM(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return s, nil
+}
+
+func parseSLURM(text []byte) (*SLURM, error) {
+	s := &SLURM{prefixFilters: map[prefixFilter]bool{}, keyFilters: map[keyFilter]bool{}, asserted: newTable()}
+	r := newJSONReader(text)
+	list := func(add func(slurmEntry) error, required []string, optional ...string) func() error {
+		return func() error {
+			return r.array(func() error {
+				entry, err := readEntry(r, required, optional)
+				if err != nil {
+					return err
+				}
+				return add(entry)
+			})
+		}
+	}
+	err := r.document(members{
+		"slurmVersion": func() error {
+			version, err := r.number(1<<32 - 1)
+			if err == nil && version != 1 {
+				return fmt.Errorf("version %d is not supported; RFC 8416 defines version 1", version)
+			}
+			return err
+		},
+		"validationOutputFilters": func() error {
+			return r.object(members{
+				"prefixFilters": list(s.addPrefixFilter, nil, "prefix", "asn"),
+				"bgpsecFilters": list(s.addKeyFilter, nil, "SKI", "asn"),
+			}, nil)
+		},
+		"locallyAddedAssertions": func() error {
+			return r.object(members{
+				"prefixAssertions": list(s.assertPrefix, []string{"prefix", "asn"}, "maxPrefixLength"),
+				"bgpsecAssertions": list(s.assertKey, []string{"asn", "SKI", "routerPublicKey"}),
+			}, nil)
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// slurmEntry is a filter or an assertion. An absent number is -1.
+type slurmEntry struct {
+	prefix         netip.Prefix
+	asn, maxLength int64
+	ski, key       []byte
+}
+
+func readEntry(r *jsonReader, required, optional []string) (slurmEntry, error) {
+	e := slurmEntry{asn: anyASN, maxLength: -1}
+	all := members{
+		"asn":             func() (err error) { e.asn, err = r.number(1<<32 - 1); return err },
+		"maxPrefixLength": func() (err error) { e.maxLength, err = r.number(128); return err },
+		"prefix":          func() (err error) { e.prefix, err = parseString(r, ParsePrefix); return err },
+		"SKI":             func() (err error) { e.ski, err = parseString(r, parseSKI); return err },
+		"routerPublicKey": func() (err error) { e.key, err = parseString(r, parseBase64); return err },
+	}
+	must, may := members{}, members{"comment": func() error { _, err := r.string(); return err }}
+	for _, name := range required {
+		must[name] = all[name]
+	}
+	for _, name := range optional {
+		may[name] = all[name]
+	}
+	err := r.object(must, may)
+	return e, err
+}
+
+// parseBase64 takes the RFC's unpadded URL alphabet, and the standard one that openssl prints.
+func parseBase64(text string) ([]byte, error) {
+	b, err := base64.RawURLEncoding.DecodeString(strings.NewReplacer("+", "-", "/", "_").Replace(strings.TrimRight(text, "=")))
+	if err != nil || len(b) == 0 {
+		return nil, errors.New("not Base64")
+	}
+	return b, nil
+}
+
+func parseSKI(text string) ([]byte, error) {
+	ski, err := parseBase64(text)
+	if err == nil && len(ski) != len(rtr.RouterKey{}.SKI) {
+		return nil, fmt.Errorf("%d bytes, where a key identifier is 20 bytes in Base64", len(ski))
+	}
+	return ski, err
+}
+
+func (s *SLURM) addPrefixFilter(e slurmEntry) error {
+	if !e.prefix.IsValid() && e.asn == anyASN {
+		return errors.New(`a filter needs "prefix", "asn" or both`)
+	}
+	s.prefixFilters[prefixFilter{e.prefix, e.asn}] = true
+	if e.prefix.IsValid() && !slices.Contains(s.filterLengths, e.prefix.Bits()) {
+		s.filterLengths = append(s.filterLengths, e.prefix.Bits())
+	}
+	return nil
+}
+
+func (s *SLURM) addKeyFilter(e slurmEntry) error {
+	if e.ski == nil && e.asn == anyASN {
+		return errors.New(`a filter needs "SKI", "asn" or both`)
+	}
+	s.keyFilters[keyFilter{string(e.ski), e.asn}] = true
+	return nil
+}
+
+func (s *SLURM) assertPrefix(e slurmEntry) error {
+	least, most := int64(e.prefix.Bits()), int64(e.prefix.Addr().BitLen())
+	if e.maxLength < 0 {
+		e.maxLength = least
+	}
+	if e.maxLength < least || e.maxLength > most {
+		return fmt.Errorf("maxPrefixLength of %s must be from %d to %d, not %d", e.prefix, least, most, e.maxLength)
+	}
+	s.asserted.setVRP(rtr.VRP{Prefix: e.prefix, MaxLength: uint8(e.maxLength), ASN: uint32(e.asn)}, true)
+	return nil
+}
+
+func (s *SLURM) assertKey(e slurmEntry) error {
+	s.asserted.setKey(rtr.RouterKey{SKI: [20]byte(e.ski), ASN: uint32(e.asn), SPKI: e.key}, true)
+	return nil
+}
+
+func (s *SLURM) asserts(r record) bool {
+	if s == nil {
+		return false
+	}
+	_, found := s.asserted.vrps.Get(r)
+	return found
+}
+
+// filtersVRP reports whether a filter names v's AS, or a prefix that contains v's, or both.
+func (s *SLURM) filtersVRP(v rtr.VRP) bool {
+	if s == nil {
+		return false
+	}
+	asn := int64(v.ASN)
+	return s.prefixFilters[prefixFilter{asn: asn}] || slices.ContainsFunc(s.filterLengths, func(length int) bool {
+		if length > v.Prefix.Bits() {
+			return false
+		}
+		outer := netip.PrefixFrom(v.Prefix.Addr(), length).Masked()
+		return s.prefixFilters[prefixFilter{outer, anyASN}] || s.prefixFilters[prefixFilter{outer, asn}]
+	})
+}
+
+func (s *SLURM) filtersKey(k rtr.RouterKey) bool {
+	ski, asn := string(k.SKI[:]), int64(k.ASN)
+	return s != nil && (s.keyFilters[keyFilter{"", asn}] || s.keyFilters[keyFilter{ski, anyASN}] || s.keyFilters[keyFilter{ski, asn}])
+}
