@@ -34,6 +34,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newDumpCommand(),
 		newRPKICommand(),
+		newHandleCommand(),
 		newVersionCommand(),
 	)
 	return root

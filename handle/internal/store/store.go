@@ -1,0 +1,163 @@
+// Package store keeps handles in a bbolt file.
+//
+// A key is a handle in upper case, and its value is the record in wire form, so a query is answered
+// by copying from the mapped file. Every transaction is on disk before Update returns.
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"iter"
+	"os"
+	"runtime"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	wire "github.com/ccnxdp/ccnxdp/codec/handle"
+)
+
+const formatVersion = "1"
+
+var (
+	metaBucket    = []byte("meta")
+	handlesBucket = []byte("handles")
+	homedBucket   = []byte("homed")
+	versionKey    = []byte("version")
+)
+
+// ErrInUse means that another process has the store open.
+var ErrInUse = errors.New("the store is in use by another process")
+
+// Store is an open file. It is safe for concurrent use.
+type Store struct{ db *bolt.DB }
+
+func open(path string, flags int) (*Store, error) {
+	options := &bolt.Options{
+		Timeout:      300 * time.Millisecond,
+		FreelistType: bolt.FreelistMapType,
+		OpenFile: func(name string, flag int, mode os.FileMode) (*os.File, error) {
+			return os.OpenFile(name, flag&^os.O_CREATE|flags, mode)
+		},
+	}
+	if runtime.GOOS != "windows" { // there the file would grow to this size
+		options.InitialMmapSize = 1 << 30 // growing the map waits for readers, such as a backup
+	}
+	db, err := bolt.Open(path, 0o600, options)
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		err = ErrInUse
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return &Store{db}, nil
+}
+
+// Create makes an empty store where there is no file.
+func Create(path string) (*Store, error) {
+	s, err := open(path, os.O_CREATE|os.O_EXCL)
+	if err != nil {
+		return nil, err
+	}
+	err = s.db.Update(func(tx *bolt.Tx) error {
+		for _, name := range [][]byte{metaBucket, handlesBucket, homedBucket} {
+			if _, err := tx.CreateBucket(name); err != nil {
+				return err
+			}
+		}
+		return tx.Bucket(metaBucket).Put(versionKey, []byte(formatVersion))
+	})
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// Open opens a store that exists, and locks it.
+func Open(path string) (*Store, error) {
+	s, err := open(path, 0)
+	if err != nil {
+		return nil, err
+	}
+	err = s.db.View(func(tx *bolt.Tx) error {
+		meta := tx.Bucket(metaBucket)
+		if meta == nil || tx.Bucket(handlesBucket) == nil || tx.Bucket(homedBucket) == nil {
+			return fmt.Errorf("%s: not a handle store", path)
+		}
+		if version := meta.Get(versionKey); string(version) != formatVersion {
+			return fmt.Errorf("%s: the store has format %.10q, and this program reads format %s", path, version, formatVersion)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// Close waits for open transactions and unlocks the file.
+func (s *Store) Close() error { return s.db.Close() }
+
+// Tx is a transaction. The bytes that it returns are valid until it ends.
+type Tx struct{ handles, homed *bolt.Bucket }
+
+func begin(fn func(Tx) error) func(*bolt.Tx) error {
+	return func(tx *bolt.Tx) error { return fn(Tx{tx.Bucket(handlesBucket), tx.Bucket(homedBucket)}) }
+}
+
+// View runs fn on a snapshot.
+func (s *Store) View(fn func(Tx) error) error { return s.db.View(begin(fn)) }
+
+// Update runs fn, and commits all of its changes or, if it fails, none.
+func (s *Store) Update(fn func(Tx) error) error { return s.db.Update(begin(fn)) }
+
+func key(name string) []byte { return []byte(wire.Fold(name)) }
+
+// Get returns a handle's encoded record, or nil.
+func (tx Tx) Get(name string) []byte { return tx.handles.Get(key(name)) }
+
+// Put stores a record.
+func (tx Tx) Put(record wire.Record) error {
+	tx.handles.FillPercent = 0.9 // handles mostly come in order, and full pages take less memory
+	return tx.handles.Put(key(record.Handle), record.Encode())
+}
+
+// Delete removes a handle.
+func (tx Tx) Delete(name string) error { return tx.handles.Delete(key(name)) }
+
+// Records yields, in order, the encoded records whose handles start with start and sort after after.
+func (tx Tx) Records(start, after string) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		first, last := key(start), key(after)
+		cursor := tx.handles.Cursor()
+		k, record := cursor.Seek([]byte(max(string(first), string(last))))
+		for ; k != nil && bytes.HasPrefix(k, first); k, record = cursor.Next() {
+			if !bytes.Equal(k, last) && !yield(record) {
+				return
+			}
+		}
+	}
+}
+
+// Homed reports whether the server answers for a prefix.
+func (tx Tx) Homed(prefix string) bool { return tx.homed.Get(key(prefix)) != nil }
+
+// SetHomed says whether the server answers for a prefix.
+func (tx Tx) SetHomed(prefix string, homed bool) error {
+	if homed {
+		return tx.homed.Put(key(prefix), []byte(prefix))
+	}
+	return tx.homed.Delete(key(prefix))
+}
+
+// HomedPrefixes returns the prefixes that the server answers for.
+func (tx Tx) HomedPrefixes() []string {
+	var prefixes []string
+	cursor := tx.homed.Cursor()
+	for k, prefix := cursor.First(); k != nil; k, prefix = cursor.Next() {
+		prefixes = append(prefixes, string(prefix))
+	}
+	return prefixes
+}

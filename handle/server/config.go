@@ -1,0 +1,95 @@
+package server
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"path/filepath"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	wire "github.com/ccnxdp/ccnxdp/codec/handle"
+	"github.com/ccnxdp/ccnxdp/internal/textfile"
+)
+
+const configVersion = 1
+
+// Config is the content of ConfigFile.
+type Config struct {
+	Version        int    `toml:"version"`
+	Listen         string `toml:"listen" comment:"UDP and TCP. Clients use the address in site.json."`
+	HTTP           string `toml:"http" comment:"The JSON API; off if empty."`
+	Metrics        string `toml:"metrics" comment:"Prometheus metrics; off if empty."`
+	Root           string `toml:"root" comment:"The site file of the root service; empty if this server is the root."`
+	Owner          string `toml:"owner" comment:"The administrators of this handle may home prefixes here."`
+	MaxConnections int    `toml:"max_connections" comment:"For each TCP port. One remote address may have an eighth."`
+	MaxSessions    int    `toml:"max_sessions"`
+	IdleSeconds    int    `toml:"idle_seconds" comment:"For a TCP connection to send a request, and for a challenge to be answered."`
+	SessionSeconds int    `toml:"session_seconds" comment:"An unused session ends after this, or sooner if its client asks."`
+	UDPRate        int    `toml:"udp_rate" comment:"Datagrams a second to one /24 or /56, loopback aside; 0 for no limit."`
+	Legacy         bool   `toml:"legacy" comment:"Allow MD5 and DES."`
+}
+
+// DefaultConfig returns the settings that a file leaves out.
+func DefaultConfig() Config {
+	return Config{
+		Version: configVersion, Listen: fmt.Sprintf("127.0.0.1:%d", wire.DefaultPort), Owner: wire.RootHandle,
+		MaxConnections: 1024, MaxSessions: 4096, IdleSeconds: 60, SessionSeconds: 3600, UDPRate: 5000,
+	}
+}
+
+// ReadConfig reads the settings of the server in dir.
+func ReadConfig(dir string) (Config, error) {
+	path := filepath.Join(dir, ConfigFile)
+	text, err := textfile.Read(path, 1<<20)
+	if errors.Is(err, fs.ErrNotExist) {
+		return Config{}, fmt.Errorf("%w; make a server there with ccnxdp handle init", err)
+	} else if err != nil {
+		return Config{}, err
+	}
+	config := DefaultConfig()
+	err = toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&config)
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		line, _ := unknown.Errors[0].Position()
+		err = fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
+	} else if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := bad.Position()
+		err = fmt.Errorf("line %d: %w", line, err)
+	} else if err == nil {
+		err = config.check()
+	}
+	if err != nil {
+		return Config{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return config, nil
+}
+
+func (c Config) check() error {
+	if c.Version != configVersion {
+		return fmt.Errorf("version is %d, and this program reads version %d", c.Version, configVersion)
+	}
+	for _, address := range []struct{ key, value string }{{"listen", c.Listen}, {"http", c.HTTP}, {"metrics", c.Metrics}} {
+		if _, _, err := net.SplitHostPort(address.value); err != nil && (address.value != "" || address.key == "listen") {
+			return fmt.Errorf("%s: %q is not of the form ADDRESS:PORT", address.key, address.value)
+		}
+	}
+	if err := wire.CheckName(c.Owner); err != nil {
+		return fmt.Errorf("owner: %w", err)
+	}
+	const most = 100_000_000
+	for _, limit := range []struct {
+		key          string
+		value, least int
+	}{
+		{"max_connections", c.MaxConnections, 1}, {"max_sessions", c.MaxSessions, 1},
+		{"idle_seconds", c.IdleSeconds, 1}, {"session_seconds", c.SessionSeconds, 1}, {"udp_rate", c.UDPRate, 0},
+	} {
+		if limit.value < limit.least || limit.value > most {
+			return fmt.Errorf("%s: %d is not from %d to %d", limit.key, limit.value, limit.least, most)
+		}
+	}
+	return nil
+}
