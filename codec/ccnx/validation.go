@@ -120,7 +120,7 @@ func decodeValidation(b []byte) (v *Validation, covered int, err error) {
 }
 
 func (v *Validation) decodeAlgorithm(b []byte) error {
-	inner, pads, err := CutTLV(b)
+	inner, rest, err := CutTLV(b)
 	if err != nil {
 		return err
 	}
@@ -129,8 +129,8 @@ func (v *Validation) decodeAlgorithm(b []byte) error {
 	if err := EachTLV(inner.Value, func(t TLV) error { return v.decodeData(t, &seen) }); err != nil {
 		return err
 	}
-	return EachTLV(pads, func(t TLV) error {
-		if t.Type != TLVPad {
+	return EachTLV(rest, func(t TLV) error {
+		if t.Type != TLVPad && t.Type != TLVVendor { // RFC 8569 section 8.1
 			return malformed("a second validation type, 0x%04x", t.Type)
 		}
 		v.Extra = append(v.Extra, t)
