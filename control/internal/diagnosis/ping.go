@@ -1,0 +1,114 @@
+package diagnosis
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/codec/ping"
+)
+
+const (
+	defaultEchoLifetime = 2 * time.Second
+	maxEchoLifetime     = 10 * time.Second
+
+	packetTypeAt, hopLimitAt, returnCodeAt = 1, 4, 5 // in the fixed header
+)
+
+// echo is an Echo Request that was passed on.
+type echo struct {
+	from    Face
+	hops    []Face // the first has the request; the others are tried if it returns it
+	request []byte // as it was sent
+}
+
+func echoKey(name ccnx.Name, nonce uint64) string {
+	return string(binary.BigEndian.AppendUint64([]byte(name.Wire()), nonce))
+}
+
+func (r *Responder) handlePing(ctx context.Context, a arrival) Outcome {
+	if ping.IsReply(a.packet) {
+		reply, err := ping.DecodeReply(a.packet)
+		if err != nil {
+			return Malformed
+		}
+		return r.echoCameBack(a, echoKey(reply.Name, reply.Nonce), 0)
+	}
+	request, err := ping.DecodeRequest(a.packet)
+	switch {
+	case err != nil:
+		return Malformed
+	case request.ReturnCode != 0:
+		return r.echoCameBack(a, echoKey(request.Name, request.Nonce), request.ReturnCode)
+	}
+	return r.echoRequest(ctx, a, request)
+}
+
+// echoRequest follows figure 11 of RFC 9508.
+func (r *Responder) echoRequest(ctx context.Context, a arrival, request *ping.Request) Outcome {
+	s := r.options.Load()
+	answer := func(code ping.Code) Outcome {
+		reply := ping.Reply{Name: request.Name, Nonce: request.Nonce, Sender: s.Name, Signature: s.signature, Code: code}
+		packet, err := reply.Encode()
+		return r.send(a.face, Answered, packet, err)
+	}
+	switch {
+	case !s.Ping:
+		return r.returnEcho(a.face, a.packet, ccnx.ReturnProhibited)
+	case request.Name == s.Name:
+		return answer(ping.CodeForwarder)
+	case r.router.Holds(ctx, request.Name):
+		return answer(ping.CodeObject)
+	}
+	key := echoKey(request.Name, request.Nonce)
+	_, hops, published := r.nextHops(request.Name, a.face)
+	switch {
+	case r.echoes.find(key, a.time) != nil:
+		return Duplicate
+	case published:
+		return answer(ping.CodeApplication)
+	case len(hops) == 0:
+		return r.returnEcho(a.face, a.packet, ccnx.ReturnNoRoute)
+	case request.HopLimit <= 1:
+		return r.returnEcho(a.face, a.packet, ccnx.ReturnHopLimit)
+	}
+	e := &echo{from: a.face, hops: hops, request: a.packet}
+	if !r.echoes.add(key, e, a.time, min(cmp.Or(request.Lifetime, defaultEchoLifetime), maxEchoLifetime)) {
+		return r.returnEcho(a.face, a.packet, ccnx.ReturnNoResources)
+	}
+	e.request[hopLimitAt]--
+	return r.relayEcho(key, e, ccnx.ReturnPathError)
+}
+
+// relayEcho sends a request to the first next hop that takes it, or else returns it with code.
+func (r *Responder) relayEcho(key string, e *echo, code ccnx.ReturnCode) Outcome {
+	for ; len(e.hops) > 0; e.hops = e.hops[1:] {
+		if r.router.Send(e.hops[0], e.request) == nil {
+			return Relayed
+		}
+	}
+	r.echoes.remove(key)
+	e.request[hopLimitAt]++
+	return r.returnEcho(e.from, e.request, code)
+}
+
+func (r *Responder) returnEcho(to Face, request []byte, code ccnx.ReturnCode) Outcome {
+	request[packetTypeAt], request[returnCodeAt] = byte(ccnx.TypeReturn), byte(code)
+	return r.send(to, Refused, request, nil)
+}
+
+// echoCameBack takes a reply, or with a code an Interest Return.
+func (r *Responder) echoCameBack(a arrival, key string, code ccnx.ReturnCode) Outcome {
+	e := r.echoes.find(key, a.time)
+	if e == nil || e.hops[0] != a.face {
+		return Unsolicited
+	}
+	if code != 0 {
+		e.hops = e.hops[1:]
+		return r.relayEcho(key, e, code)
+	}
+	r.echoes.remove(key)
+	return r.send(e.from, Relayed, a.packet, nil)
+}

@@ -1,0 +1,188 @@
+package diagnosis
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccninfo"
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/codec/validation"
+)
+
+// maxFullReplies bounds the Replies that one full discovery brings back through this router.
+const maxFullReplies = 64
+
+// trace is a CCNinfo Request that was passed on.
+type trace struct {
+	from    Face
+	hops    []Face
+	replies int // still to be passed back
+}
+
+// traceKey names a Request by its user, its name, and the path up to and including this router's
+// report, so that copies that came by different paths are kept apart (section 5.6).
+func traceKey(m *ccninfo.Message, reports int) string {
+	key := fmt.Appendf(nil, "%d %s %s", m.RequestID, m.User.Node, m.Name)
+	for _, report := range m.Reports[:reports] {
+		key = fmt.Appendf(key, " %s", report.Node)
+	}
+	return string(key)
+}
+
+func (r *Responder) handleTrace(ctx context.Context, a arrival) Outcome {
+	m, err := ccninfo.Decode(a.packet)
+	switch {
+	case err != nil:
+		return Malformed
+	case m.IsReply:
+		return r.traceReply(a, m)
+	}
+	s := r.options.Load()
+	q := &traceRequest{r, s, a, m, ccninfo.Stamp{Time: ccninfo.TimestampOf(a.time), Node: s.Name}}
+	return q.handle(ctx)
+}
+
+func (r *Responder) traceReply(a arrival, m *ccninfo.Message) Outcome {
+	// This router's report may be any of them, or none if it was skipped.
+	for reports := len(m.Reports); reports >= 0; reports-- {
+		key := traceKey(m, reports)
+		if t := r.traces.find(key, a.time); t != nil && slices.Contains(t.hops, a.face) {
+			if t.replies--; t.replies == 0 {
+				r.traces.remove(key)
+			}
+			return r.send(t.from, Relayed, a.packet, nil)
+		}
+	}
+	return Unsolicited
+}
+
+type traceRequest struct {
+	r        *Responder
+	settings *settings
+	arrival  arrival
+	*ccninfo.Message
+	stamp ccninfo.Stamp // this router's
+}
+
+// handle follows section 5.2 of RFC 9344.
+func (q *traceRequest) handle(ctx context.Context) Outcome {
+	switch {
+	case !q.settings.CCNinfo, q.Flags&ccninfo.FlagFull != 0 && !q.settings.FullDiscovery:
+		return q.refuse(ccninfo.Prohibited)
+	case q.SkipHops >= q.HopLimit, forged(q.arrival.packet):
+		return q.refuse(ccninfo.InvalidRequest)
+	case q.looped(q.arrival.time):
+		return q.refuse(ccninfo.FatalError)
+	}
+	prefix, hops, published := q.r.nextHops(q.Name, q.arrival.face)
+	if q.SkipHops > 0 && published {
+		return SkippedPast
+	}
+	if q.SkipHops == 0 {
+		if contents := q.contents(ctx, prefix, published); len(contents) > 0 {
+			return q.answer(contents)
+		}
+	}
+	switch {
+	case q.HopLimit == 1:
+		return q.refuse(ccninfo.NoInfo)
+	case len(hops) == 0:
+		return q.refuse(ccninfo.NoRoute)
+	}
+	return q.relay(hops)
+}
+
+// forged reports whether a Request has a validator that can be checked here, and is wrong.
+func forged(packet []byte) bool {
+	p, err := ccnx.Decode(packet)
+	if err == nil {
+		_, err = new(validation.Verifier).Verify(p)
+	}
+	return errors.Is(err, validation.ErrBadChecksum) || errors.Is(err, validation.ErrBadSignature)
+}
+
+// looped reports whether the Request has been here before. This router's name among the reports
+// is not proof by itself: routers on one machine have the same name by default.
+func (q *traceRequest) looped(now time.Time) bool {
+	for i, report := range q.Reports {
+		if report.Node == q.stamp.Node && q.r.traces.find(traceKey(q.Message, i+1), now) != nil {
+			return true
+		}
+	}
+	return false
+}
+
+func (q *traceRequest) contents(ctx context.Context, prefix ccnx.Name, published bool) (contents []ccninfo.Content) {
+	if published {
+		contents = []ccninfo.Content{ccninfo.UnknownContent(prefix)}
+		contents[0].Published = true
+	}
+	if q.Flags&ccninfo.FlagPublisher == 0 && (!published || q.Flags&ccninfo.FlagCache != 0) {
+		if cached, ok := q.r.router.Survey(ctx, q.Name); ok {
+			contents = append(contents, cached)
+		}
+	}
+	return contents
+}
+
+func (q *traceRequest) relay(hops []Face) Outcome {
+	onward := *q.Message
+	if onward.HopLimit--; onward.SkipHops > 0 {
+		onward.SkipHops--
+	} else {
+		onward.Reports = append(slices.Clip(onward.Reports), q.stamp)
+	}
+	packet, err := onward.Relay()
+	if err != nil {
+		return q.refuse(ccninfo.NoSpace)
+	}
+	key, now := traceKey(&onward, len(onward.Reports)), q.arrival.time
+	if q.r.traces.find(key, now) != nil {
+		return Duplicate
+	}
+	t := &trace{from: q.arrival.face, replies: 1}
+	if !q.r.traces.add(key, t, now, ccninfo.ReplyTimeout) {
+		return Overloaded
+	}
+	if q.Flags&ccninfo.FlagFull != 0 {
+		t.replies = maxFullReplies
+	}
+	for _, hop := range hops {
+		if (len(t.hops) == 0 || q.Flags&ccninfo.FlagFull != 0) && q.r.router.Send(hop, packet) == nil {
+			t.hops = append(t.hops, hop)
+		}
+	}
+	if len(t.hops) == 0 {
+		q.r.traces.remove(key)
+		return q.refuse(ccninfo.FatalError)
+	}
+	return Relayed
+}
+
+func (q *traceRequest) answer(contents []ccninfo.Content) Outcome {
+	if q.Responder = &q.stamp; q.Flags&ccninfo.FlagCache != 0 {
+		q.Contents = contents
+	}
+	return q.reply(Answered)
+}
+
+// refuse ends the trace with this router's report, if there is room for it (sections 6.7 and 6.8).
+func (q *traceRequest) refuse(code ccninfo.ReturnCode) Outcome {
+	q.ReturnCode, q.Reports = code, append(q.Reports, q.stamp)
+	if _, err := q.Encode(); err != nil {
+		q.ReturnCode, q.Reports = code&ccninfo.FatalError|ccninfo.NoSpace, q.Reports[:len(q.Reports)-1]
+	}
+	return q.reply(Refused)
+}
+
+func (q *traceRequest) reply(outcome Outcome) Outcome {
+	q.IsReply = true
+	packet, err := q.Encode()
+	if err == nil && q.Flags&ccninfo.FlagValidate != 0 {
+		packet, err = (&validation.Signer{Key: q.settings.Key}).Sign(packet)
+	}
+	return q.r.send(q.arrival.face, outcome, packet, err)
+}
