@@ -192,9 +192,6 @@ func (l *link) converse(ctx context.Context, req request) (response, error) {
 		}
 		m, reply, err = l.receive(ctx, sent, question)
 	}
-	if err == nil && reply.code == wire.CodeReplay {
-		return reply, wire.CodeReplay // to a message sent again on a new connection: the first copy arrived
-	}
 	return reply, err
 }
 

@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"strings"
 	"time"
 
 	wire "github.com/ccnxdp/ccnxdp/codec/handle"
@@ -78,11 +79,11 @@ func (l *link) roundTrip(ctx context.Context, sent, question *wire.Message, comm
 	if len(raw) > wire.EnvelopeSize+wire.MaxMessageSize {
 		return nil, response{}, fmt.Errorf("the request has %d bytes, above the limit of %d", len(raw), wire.MaxMessageSize)
 	}
-	for {
+	for again := false; ; again = true {
 		kept := l.conn != nil && l.transport == wire.TCP
 		if l.conn == nil {
 			dialer := net.Dialer{Timeout: l.options.Timeout * tcpPatience}
-			if l.conn, err = dialer.DialContext(ctx, map[wire.Transport]string{wire.UDP: "udp", wire.TCP: "tcp"}[l.transport], l.address.String()); err != nil {
+			if l.conn, err = dialer.DialContext(ctx, strings.ToLower(l.transport.String()), l.address.String()); err != nil {
 				return nil, response{}, plainNetError(err)
 			}
 		}
@@ -91,6 +92,9 @@ func (l *link) roundTrip(ctx context.Context, sent, question *wire.Message, comm
 		var reply response
 		if err = l.send(ctx, raw); err == nil {
 			m, reply, err = l.receive(ctx, sent, question)
+		}
+		if err == nil && again && (reply.code == wire.CodeReplay || reply.code == wire.CodeAuthTimeout) {
+			err = errors.New("the connection broke before the response came")
 		}
 		// A server may close a kept connection at any time. The same bytes are safe to send
 		// again, because an answer or a session's counter is good only once.

@@ -84,7 +84,10 @@ func (s *Server) plan(ctx context.Context, c *call, e edit, old wire.Record) (wi
 	if err := checkValues(e.Values); err != nil {
 		change.refuse(wire.CodeInvalidValue, "%v", err)
 	}
-	_, isPrefix := wire.DescribedPrefix(e.Handle)
+	add, remove := wire.RightAddHandle, wire.RightDeleteHandle
+	if _, isPrefix := wire.DescribedPrefix(e.Handle); isPrefix {
+		add, remove = wire.RightAddPrefix, wire.RightDeletePrefix
+	}
 	overwrite := c.flags.Has(wire.FlagOverwrite)
 	name, governing := old.Handle, old
 	switch {
@@ -98,7 +101,7 @@ func (s *Server) plan(ctx context.Context, c *call, e edit, old wire.Record) (wi
 			change.put(v)
 		}
 		name, governing = e.Handle, wire.Record{Handle: e.Handle} // with no administrators, its superiors decide
-		change.need = map[bool]wire.Rights{false: wire.RightAddHandle, true: wire.RightAddPrefix}[isPrefix]
+		change.need = add
 	case c.op == wire.OpDelete:
 		for _, v := range old.Values {
 			change.checkWritable(v)
@@ -107,7 +110,7 @@ func (s *Server) plan(ctx context.Context, c *call, e edit, old wire.Record) (wi
 			change.refuse(wire.CodeAccessDenied, "%s says who owns this server", name)
 		}
 		clear(change.values)
-		change.need = map[bool]wire.Rights{false: wire.RightDeleteHandle, true: wire.RightDeletePrefix}[isPrefix]
+		change.need = remove
 	case len(e.Values)+len(e.indexes) == 0:
 		return old, fail(wire.CodeInvalidValue, "the request names no value")
 	case c.op == wire.OpRemove:
@@ -164,8 +167,11 @@ func (s *Server) home(ctx context.Context, c *call) outcome {
 	if err != nil || !ok || wire.CheckName(name) != nil {
 		return fail(wire.CodeInvalidHandle, "not of the form 0.NA/PREFIX")
 	}
-	homed := c.op == wire.OpHome
-	if result := s.authorizeOn(ctx, c, s.config.Owner, map[bool]wire.Rights{true: wire.RightAddPrefix, false: wire.RightDeletePrefix}[homed]); !result.ok() {
+	homed, need := c.op == wire.OpHome, wire.RightDeletePrefix
+	if homed {
+		need = wire.RightAddPrefix
+	}
+	if result := s.authorizeOn(ctx, c, s.config.Owner, need); !result.ok() {
 		return result
 	}
 	if !homed && wire.Equal(name, s.config.Owner) {
