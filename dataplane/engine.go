@@ -1,0 +1,234 @@
+// Package dataplane is the forwarding engine: RFC 8569's Interest and Content Object pipelines on
+// any number of workers. It knows frames and faces, not sockets: AF_XDP rings and in-memory rings
+// come in as a [Queue], kernel sockets through [Engine.Deliver] and a [Socket].
+//
+// The worker that receives a packet checks and parses it (receive.go) and hands it to the worker
+// that owns its name, which has a PIT and a cache to itself. The owner runs each batch in stages so
+// that the cache misses overlap (forward.go), then the pipelines (interest.go, object.go), and
+// sends the frame on in place (send.go). Workers never lock, allocate or block. All that may, such
+// as deciding about Interest Returns (returns.go), gets copies over bounded rings.
+package dataplane
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/dataplane/internal/cache"
+	"github.com/ccnxdp/ccnxdp/dataplane/internal/keyed"
+	"github.com/ccnxdp/ccnxdp/dataplane/internal/pit"
+	"github.com/ccnxdp/ccnxdp/internal/frame"
+	"github.com/ccnxdp/ccnxdp/internal/mem"
+	"github.com/ccnxdp/ccnxdp/internal/ring"
+)
+
+// Limits of an engine.
+const (
+	MaxWorkers      = 64
+	MaxPorts        = 64
+	MaxFaces        = 1<<16 - 1
+	MaxTableEntries = 200_000_000
+	// MinCacheSize and MaxCacheSize bound each worker's part of the cache.
+	MinCacheSize, MaxCacheSize = cache.MinSize, cache.MaxSize
+)
+
+// Config has what cannot change while an engine runs.
+type Config struct {
+	Workers    int
+	CPUs       []int // worker i is pinned to CPUs[i], if there is one
+	PITEntries int   // over all workers
+	FIBEntries int
+	CacheSize  int // in bytes, over all workers; zero turns the cache off
+	// QueueFrames is the number of frames that all queues together may hold. The engine adds what
+	// its workers need.
+	QueueFrames int
+	FrameSize   int // 2048, the default, or 4096
+	// Clock returns a time that only moves forward, and the wall clock. It is for tests.
+	Clock func() (time.Duration, time.Time)
+}
+
+func (c *Config) check() error {
+	switch {
+	case c.Workers < 1 || c.Workers > MaxWorkers:
+		return fmt.Errorf("%d workers: there must be 1 to %d", c.Workers, MaxWorkers)
+	case c.PITEntries < 1 || c.PITEntries > MaxTableEntries, c.FIBEntries < 1 || c.FIBEntries > MaxTableEntries:
+		return fmt.Errorf("the PIT and the FIB must each have 1 to %d entries", MaxTableEntries)
+	case c.CacheSize != 0 && (c.CacheSize/c.Workers < MinCacheSize || c.CacheSize/c.Workers > MaxCacheSize):
+		return fmt.Errorf("the cache must be off, or have %d KiB to %d GiB for each worker", MinCacheSize>>10, MaxCacheSize>>30)
+	case c.FrameSize != frame.Small && c.FrameSize != frame.Big:
+		return fmt.Errorf("a frame has %d or %d bytes, not %d", frame.Small, frame.Big, c.FrameSize)
+	}
+	return nil
+}
+
+// pitShare returns one worker's entries. Names never spread quite evenly, so each has a twentieth
+// more than its part.
+func (c *Config) pitShare() int {
+	if c.Workers == 1 {
+		return c.PITEntries
+	}
+	return (c.PITEntries+c.Workers-1)/c.Workers + c.PITEntries/c.Workers/20
+}
+
+// Engine is a forwarder. Its methods may be called from any goroutine, unless they say otherwise.
+type Engine struct {
+	config    Config
+	space     mem.Space
+	pool      *frame.Pool
+	key       keyed.Key
+	directory *pit.Directory
+	faces     *faceTable
+	routes    *Routes
+	workers   []*worker
+	policy    atomic.Pointer[policy]
+	taps      [tapKinds]atomic.Pointer[tap]
+	ports     [MaxPorts]atomic.Pointer[Port]
+	outbox    outbox
+	bells     []*ring.Bell
+	outside   [fates]atomic.Uint64 // what CountDrop was told
+
+	mu      sync.Mutex // for commands to workers, ports and the fields below
+	added   int        // ports
+	queues  int        // attached so far, to spread the next ones
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// New makes an engine and its tables. It forwards once it is started.
+func New(config Config) (*Engine, error) {
+	if config.FrameSize == 0 {
+		config.FrameSize = frame.Small
+	}
+	if config.Clock == nil {
+		start := time.Now()
+		config.Clock = func() (time.Duration, time.Time) {
+			now := time.Now()
+			return now.Sub(start), now
+		}
+	}
+	if err := config.check(); err != nil {
+		return nil, err
+	}
+	e := &Engine{config: config, key: keyed.NewKey()}
+	if err := e.build(); err != nil {
+		e.Close()
+		return nil, err
+	}
+	return e, nil
+}
+
+func (e *Engine) build() (err error) {
+	c := &e.config
+	const largePerWorker = 64
+	if e.pool, err = frame.NewPool(&e.space, c.QueueFrames+c.Workers*framesPerWorker, c.FrameSize, c.Workers*largePerWorker); err != nil {
+		return err
+	}
+	e.faces = newFaceTable(e.key)
+	e.routes = newRoutes(&e.space, c.FIBEntries)
+	e.directory = pit.NewDirectory(&e.space, c.Workers, c.pitShare())
+	e.SetPolicy(Policy{})
+	if e.outbox.bell, err = e.newBell(); err != nil {
+		return err
+	}
+	for id := range c.Workers {
+		w, err := newWorker(e, id)
+		if err != nil {
+			return err
+		}
+		e.workers = append(e.workers, w)
+	}
+	connectWorkers(e.workers)
+	returns, err := e.openTap(tapReturns, nil)
+	if err == nil {
+		e.bells = append(e.bells, returns.bell)
+	}
+	return err
+}
+
+func (e *Engine) newBell() (*ring.Bell, error) {
+	bell, err := ring.NewBell()
+	if err == nil {
+		e.bells = append(e.bells, bell)
+	}
+	return bell, err
+}
+
+// Frames returns the memory that queues receive into and send from.
+func (e *Engine) Frames() *frame.Pool { return e.pool }
+
+// Routes returns the FIB.
+func (e *Engine) Routes() *Routes { return e.routes }
+
+// Start runs each worker on a thread of its own, and the goroutines that serve them. It raises
+// GOMAXPROCS if busy workers would leave the others no room.
+func (e *Engine) Start() error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.stop != nil {
+		return errors.New("the engine is running already")
+	}
+	if need := len(e.workers) + 2; runtime.GOMAXPROCS(0) < need {
+		runtime.GOMAXPROCS(need)
+	}
+	var ctx context.Context
+	ctx, e.stop = context.WithCancel(context.Background())
+	pinned := make(chan error)
+	var err error
+	for _, w := range e.workers {
+		w.stopping.Store(false)
+		e.running.Go(func() { w.run(pinned) })
+		err = errors.Join(err, <-pinned)
+	}
+	e.running.Go(func() { e.outbox.bell.Serve(ctx, e.drainOutbox) })
+	e.running.Go(func() { e.taps[tapReturns].Load().bell.Serve(ctx, e.decideReturns) })
+	if err != nil {
+		e.halt()
+	}
+	return err
+}
+
+// Stop ends what Start began, and waits for it. The tables and counters stay.
+func (e *Engine) Stop() {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.halt()
+}
+
+func (e *Engine) halt() {
+	if e.stop == nil {
+		return
+	}
+	e.stop()
+	for _, w := range e.workers {
+		w.stopping.Store(true)
+		w.bell.Ring()
+	}
+	e.running.Wait()
+	e.stop = nil
+}
+
+// Step does one round of the work of every worker and goroutine of an engine that is not started,
+// and reports whether there was any. It gives tests an order of events that they control.
+func (e *Engine) Step() bool {
+	busy := false
+	for _, w := range e.workers {
+		busy = w.step() || busy
+	}
+	busy = e.decideReturns() || busy
+	return e.drainOutbox() || busy
+}
+
+// Close stops the engine and frees its memory. No other call may be under way or follow, on the
+// engine or on its streams of events, and its queues must be closed.
+func (e *Engine) Close() {
+	e.Stop()
+	for _, bell := range e.bells {
+		bell.Close()
+	}
+	e.bells = nil
+	e.space.Free()
+}

@@ -1,0 +1,122 @@
+package dataplane
+
+import (
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/dataplane/internal/fib"
+)
+
+// stage is what the early stages work out for a packet.
+type stage struct {
+	pitHash    uint64
+	digestHash uint64 // of an Interest's hash restriction
+	search     fib.Search
+}
+
+// prefetchEvery spreads a stage's prefetches over its work: in one burst, most would only wait for
+// the CPU's miss buffers.
+const prefetchEvery = 8
+
+// forward runs the batch through the pipelines. A lookup is two dependent loads from memory, a
+// bucket and then an entry, so two stages before it start them for the whole batch.
+func (w *worker) forward() {
+	if w.filled == 0 {
+		return
+	}
+	batch, stages := w.batch[:w.filled], w.stages[:w.filled]
+	w.filled = 0
+	w.fib.Enter()
+	if w.wantBuckets(batch, stages) {
+		for i := range batch {
+			if p := &batch[i]; p.view.Type == ccnx.TypeInterest {
+				w.fib.Deepen(&stages[i].search, p.view.Name(w.bytes(p)), &w.prefetch)
+				w.prefetch.Fetch()
+			}
+		}
+	}
+	w.wantEntries(batch, stages)
+	for i := range batch {
+		switch p := &batch[i]; p.view.Type {
+		case ccnx.TypeInterest:
+			w.settle(p, w.interest(p, &stages[i]))
+		case ccnx.TypeObject:
+			w.settle(p, w.object(p))
+		default:
+			w.settle(p, w.interestReturn(p))
+		}
+	}
+	w.fib.Leave()
+}
+
+// wantBuckets reports whether any FIB search needs deepening.
+func (w *worker) wantBuckets(batch []packet, stages []stage) (deep bool) {
+	f := &w.prefetch
+	for i := range batch {
+		p, s := &batch[i], &stages[i]
+		s.pitHash = p.hash
+		if p.view.Type == ccnx.TypeInterest {
+			b := w.bytes(p)
+			deep = w.fib.Begin(&s.search, p.view.Name(b), p.view.Ends, f) || deep
+			if p.view.KeyIDAt|p.view.HashAt != 0 {
+				w.wantRestricted(p, s, b)
+			}
+		} else if p.view.NameLength == 0 {
+			w.engine.directory.Want(f, p.hash)
+		}
+		w.pit.WantBucket(f, s.pitHash)
+		if w.cache != nil {
+			w.cache.WantBucket(f, p.hash)
+		}
+		if i%prefetchEvery == prefetchEvery-1 {
+			f.Fetch()
+		}
+	}
+	f.Fetch()
+	return deep
+}
+
+func (w *worker) wantRestricted(p *packet, s *stage, b []byte) {
+	s.pitHash = w.pitHash(p.hash, &p.view, b)
+	if digest := p.view.Digest(b); digest != nil {
+		s.digestHash = w.key.Sum(digest)
+		w.engine.directory.Want(&w.prefetch, s.digestHash)
+		if w.cache != nil {
+			w.cache.WantBucket(&w.prefetch, s.digestHash)
+		}
+	}
+}
+
+// pitHash returns the hash under which the PIT files an Interest.
+func (w *worker) pitHash(nameHash uint64, v *ccnx.View, interest []byte) uint64 {
+	if v.KeyIDAt|v.HashAt == 0 {
+		return nameHash
+	}
+	return w.pit.Hash(nameHash, v.KeyID(interest), v.Digest(interest))
+}
+
+func (w *worker) wantEntries(batch []packet, stages []stage) {
+	f := &w.prefetch
+	for i := range batch {
+		p, s := &batch[i], &stages[i]
+		switch {
+		case p.view.Type == ccnx.TypeInterest:
+			w.fib.Narrow(&s.search, f)
+			if w.cache != nil {
+				w.cache.WantRecord(f, p.hash)
+				if p.view.HashAt != 0 {
+					w.cache.WantRecord(f, s.digestHash)
+				}
+			}
+		case p.view.NameLength == 0:
+			w.pit.WantChain(f, p.hash)
+		default:
+			w.pit.WantEntry(f, s.pitHash)
+			if w.cache != nil {
+				w.cache.WantGhost(f, p.hash)
+			}
+		}
+		if i%prefetchEvery == prefetchEvery-1 {
+			f.Fetch()
+		}
+	}
+	f.Fetch()
+}

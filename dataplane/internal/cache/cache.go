@@ -1,0 +1,179 @@
+// Package cache is one worker's Content Store, with the S3-FIFO policy. New objects enter a small
+// queue, and leave it for the main queue only if they are asked for again, so a scan passes through
+// without flushing what is popular. A table of ghosts remembers what left unasked, and lets it
+// straight into the main queue if it comes back. Each queue is a circular log of bytes: there is
+// no allocator and no fragmentation, a hit writes one counter, and the size bounds the index too.
+package cache
+
+import (
+	"crypto/sha256"
+	"unsafe"
+
+	"github.com/ccnxdp/ccnxdp/dataplane/internal/index"
+	"github.com/ccnxdp/ccnxdp/internal/encap"
+	"github.com/ccnxdp/ccnxdp/internal/mem"
+)
+
+const (
+	unit = 64 // records start on cache lines, and references count in them
+	// bytesPerObject is the smallest average record that the index has room for.
+	bytesPerObject = 256
+	ghostBytes     = 4
+	maxUses        = 3
+	// maxMoves bounds the popular records that one insertion moves to make room.
+	maxMoves = 64
+	// MinSize is the smallest cache, and MaxSize the largest that references can span.
+	MinSize, MaxSize = 4 << 10, 128 << 30
+)
+
+// Record describes a cached object. The packet follows it, then the name that a nameless object
+// was asked for by.
+type Record struct {
+	spot  index.Spot
+	hash  uint64
+	units uint32 // with the packet and the name
+	live  bool
+	uses  uint8
+	Object
+}
+
+// Object is what the cache's user knows of an object.
+type Object struct {
+	Verified           bool // its signature is known to be right
+	HasDigest          bool
+	Length             uint16
+	NameAt, NameLength uint16 // a nameless object's NameAt is its Length
+	Sum                encap.Sum
+	AskedAt            uint32 // when its verification was last asked for
+	Expiry             uint64 // in milliseconds since 1970
+	Digest             [sha256.Size]byte
+}
+
+const recordSize = int(unsafe.Sizeof(Record{}))
+
+// Nameless reports whether the object has no name of its own.
+func (o *Object) Nameless() bool { return o.NameAt == o.Length }
+
+func (r *Record) data() []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(r)), int(r.units)*unit)[recordSize:]
+}
+
+// Packet returns the object.
+func (r *Record) Packet() []byte { return r.data()[:r.Length] }
+
+// Name returns the object's name, or the name that a nameless object was asked for by.
+func (r *Record) Name() []byte { return r.data()[r.NameAt:][:r.NameLength] }
+
+// Use notes a hit.
+func (r *Record) Use() { r.uses = min(r.uses+1, maxUses) }
+
+// Usage is what other goroutines may read of a cache: the owner writes each word whole.
+type Usage struct{ Objects, Bytes, Evicted uint64 }
+
+// Cache is the store. A *Record is valid until the next Insert.
+type Cache struct {
+	index       index.Table
+	area        []byte
+	small, main queue
+	ghosts      []uint32
+	capacity    uint64
+	usage       *Usage
+}
+
+// New returns a cache that takes size bytes in all.
+func New(space *mem.Space, size int) *Cache {
+	capacity := size / (bytesPerObject + index.BytesPerRef + ghostBytes)
+	units := uint32(capacity * bytesPerObject / unit)
+	c := &Cache{
+		index:    index.New(space, capacity),
+		area:     mem.Make[byte](space, int(1+units+2)*unit), // unit 0 is no reference; a filler's Record may overhang
+		ghosts:   mem.Make[uint32](space, capacity),
+		capacity: uint64(capacity),
+		small:    queue{start: 1, size: units / 10},
+		main:     queue{start: 1 + units/10, size: units - units/10},
+	}
+	clear(c.ghosts)
+	if usage := mem.Make[Usage](space, 1); space.Err() == nil {
+		c.usage = &usage[0]
+	}
+	return c
+}
+
+// Usage returns the cache's counters.
+func (c *Cache) Usage() *Usage { return c.usage }
+
+func (c *Cache) record(ref uint32) *Record { return mem.As[Record](c.area[int(ref)*unit:]) }
+
+// WantBucket and WantRecord prefetch for Find, one stage after the other.
+func (c *Cache) WantBucket(f *mem.Prefetcher, hash uint64) { c.index.Want(f, hash) }
+
+// WantGhost prefetches for Insert.
+func (c *Cache) WantGhost(f *mem.Prefetcher, hash uint64) { mem.Want(f, c.ghost(hash)) }
+
+// WantRecord follows WantBucket.
+func (c *Cache) WantRecord(f *mem.Prefetcher, hash uint64) {
+	if ref, _ := c.index.Likely(hash); ref != 0 {
+		lines := (*[3 * unit]byte)(c.area[int(ref)*unit:])
+		mem.Want(f, &lines[0])
+		mem.Want(f, &lines[unit])
+		mem.Want(f, &lines[2*unit])
+	}
+}
+
+// Find returns the object with a name, or the nameless object with a digest, given the hash of
+// that key. An object past its expiry is removed, not found.
+func (c *Cache) Find(hash uint64, key []byte, nameless bool, now uint64) *Record {
+	for _, ref := range c.index.Matches(hash) {
+		r := c.record(ref)
+		if r.hash != hash || r.Nameless() != nameless || nameless && string(r.Digest[:]) != string(key) || !nameless && string(r.Name()) != string(key) {
+			continue
+		}
+		if r.Expiry <= now {
+			c.Remove(r)
+			return nil
+		}
+		return r
+	}
+	return nil
+}
+
+// Remove forgets an object. Its bytes are reused when its queue comes round.
+func (c *Cache) Remove(r *Record) {
+	c.index.Remove(r.spot)
+	r.live = false
+	c.usage.Objects--
+	c.usage.Bytes -= uint64(r.units) * unit
+}
+
+// Insert adds an object that Find did not find, with the name that it was asked for by if it is
+// nameless, and returns its record for the caller to complete. It returns nil if the object is too
+// large for the cache, or all that could make room is more popular.
+func (c *Cache) Insert(hash uint64, packet, askedAs []byte, now uint64) *Record {
+	units := uint32(recordSize+len(packet)+len(askedAs)+unit-1) / unit
+	q := &c.small
+	if units > c.small.size/2 || c.mainHasRoom(units) || *c.ghost(hash) == uint32(hash) {
+		q = &c.main
+	}
+	if !c.freeIndex(now) || !c.makeRoom(q, units, now) {
+		return nil
+	}
+	ref := c.push(q, units)
+	r := c.record(ref)
+	*r = Record{spot: c.index.Insert(hash, ref), hash: hash, units: units, live: true}
+	r.Length = uint16(len(packet))
+	copy(r.data()[copy(r.data(), packet):], askedAs)
+	c.usage.Objects++
+	c.usage.Bytes += uint64(units) * unit
+	return r
+}
+
+func (c *Cache) ghost(hash uint64) *uint32 { return &c.ghosts[hash>>32*uint64(len(c.ghosts))>>32] }
+
+// Walk visits some of the objects, and returns the cursor to go on from. A walk starts at zero, and
+// is over when it gets zero back. visit may remove the record that it is given.
+func (c *Cache) Walk(cursor int, visit func(*Record)) int {
+	return c.index.Walk(cursor, WalkStep/6, func(ref uint32) { visit(c.record(ref)) })
+}
+
+// WalkStep is the most objects that one call of Walk visits.
+const WalkStep = 1536

@@ -1,0 +1,161 @@
+package fib
+
+import (
+	"encoding/binary"
+	"iter"
+	"math/bits"
+	"sync/atomic"
+
+	"github.com/ccnxdp/ccnxdp/internal/mem"
+)
+
+// A search probes only the lengths at which a segment of the name ends and which some prefix has,
+// the longest first. If those are many, anchors cut them down: every 32 bytes of a name, a counter
+// says whether any prefix starts with these bytes and goes on. So a deep name under a short prefix
+// costs a few probes, as does one under a deep prefix.
+const (
+	anchorStep = 32
+	maxProbes  = 4 // lengths that a staged search probes at once
+)
+
+// anchorsOf iterates over the anchors that name goes past.
+func (t *Table) anchorsOf(name []byte) iter.Seq2[int, *atomic.Uint32] {
+	return func(yield func(int, *atomic.Uint32) bool) {
+		var hash uint64
+		for end := anchorStep; end < len(name); end += anchorStep {
+			hash = t.key.Pair(hash, t.key.Sum(name[end-anchorStep:end]))
+			if !yield(end, &t.anchors[hash&uint64(len(t.anchors)-1)]) {
+				return
+			}
+		}
+	}
+}
+
+// Reader is one goroutine's way into the table. It searches only between Enter and Leave.
+type Reader struct {
+	t       *Table
+	lengths [MaxPrefix / 4]uint16 // scratch
+	since   atomic.Uint64         // one more than the epoch at Enter; zero outside
+	_       [128]byte
+}
+
+// NewReader returns a reader. It counts as a change to the table.
+func (t *Table) NewReader() *Reader {
+	r := &Reader{t: t}
+	t.epochs.readers = append(t.epochs.readers, r)
+	return r
+}
+
+// Enter starts a batch of searches.
+func (r *Reader) Enter() { r.since.Store(r.t.epochs.now.Load() + 1) }
+
+// Leave ends it. The routes found stay valid.
+func (r *Reader) Leave() { r.since.Store(0) }
+
+// Search is a longest-prefix match in stages, so that a batch overlaps its cache misses: Begin,
+// Deepen if Begin says so, Narrow, Finish.
+type Search struct {
+	hashes  [maxProbes]uint64
+	lengths [maxProbes]uint16 // the longest first
+	probes  uint8
+	deep    bool   // Deepen has yet to choose the probes
+	length  uint16 // the longest length that may still match, or zero
+	ref     uint32 // the entry that probably does
+}
+
+// Begin starts the search for name, whose segments end as in ccnx.View.Ends. It reports whether
+// the search needs Deepen.
+func (r *Reader) Begin(s *Search, name []byte, ends uint64, f *mem.Prefetcher) bool {
+	t := r.t
+	ends &= t.lengths[0].Load()
+	s.probes, s.length = 0, 0
+	if s.deep = len(name) >= 64 && t.longest.Load() >= 64 || bits.OnesCount64(ends) > maxProbes; s.deep {
+		r.wantAnchors(name, f)
+		return true
+	}
+	for ends != 0 {
+		length := bits.Len64(ends) - 1
+		ends &^= 1 << (length & 63)
+		t.probe(s, name[:length], f)
+	}
+	return false
+}
+
+func (r *Reader) wantAnchors(name []byte, f *mem.Prefetcher) {
+	for _, count := range r.t.anchorsOf(name[:min(len(name), int(r.t.longest.Load()), 8*anchorStep)]) {
+		mem.Want(f, count)
+	}
+}
+
+func (t *Table) probe(s *Search, prefix []byte, f *mem.Prefetcher) {
+	hash := t.key.Sum(prefix)
+	s.hashes[s.probes%maxProbes], s.lengths[s.probes%maxProbes] = hash, uint16(len(prefix))
+	s.probes++
+	t.index.Want(f, hash)
+}
+
+// Deepen chooses the probes of a name that has many candidates.
+func (r *Reader) Deepen(s *Search, name []byte, f *mem.Prefetcher) {
+	if !s.deep {
+		return
+	}
+	lengths := r.candidates(name)
+	for ; len(lengths) > 0 && s.probes < maxProbes; lengths = lengths[:len(lengths)-1] {
+		r.t.probe(s, name[:lengths[len(lengths)-1]], f)
+	}
+	if len(lengths) > 0 {
+		s.length = lengths[len(lengths)-1]
+	}
+}
+
+// candidates returns the lengths worth a probe, the shortest first. The name may be cut anywhere.
+func (r *Reader) candidates(name []byte) []uint16 {
+	t := r.t
+	name = name[:min(len(name), int(t.longest.Load()))]
+	for end, count := range t.anchorsOf(name) {
+		if count.Load() == 0 {
+			name = name[:end]
+			break
+		}
+	}
+	lengths := r.lengths[:0]
+	for end := 0; end+4 <= len(name); {
+		if end += 4 + int(binary.BigEndian.Uint16(name[end+2:])); end <= len(name) && t.lengths[end/64].Load()>>(end&63)&1 != 0 {
+			lengths = append(lengths, uint16(end))
+		}
+	}
+	return lengths
+}
+
+// Narrow picks the longest probe that may have hit.
+func (r *Reader) Narrow(s *Search, f *mem.Prefetcher) {
+	s.ref = 0
+	for i := range s.probes {
+		if ref, more := r.t.index.Likely(s.hashes[i%maxProbes]); more {
+			s.ref, s.length = ref, s.lengths[i%maxProbes]
+			mem.Want(f, &r.t.lines[ref])
+			return
+		}
+	}
+}
+
+// Finish returns the route of the longest prefix of name, and that prefix's length.
+func (r *Reader) Finish(s *Search, name []byte) (*Route, int) {
+	name = name[:s.length]
+	if l := &r.t.lines[s.ref]; s.ref != 0 && r.t.holds(l, name) {
+		return r.t.routes.get(l.route.Load()), len(name)
+	}
+	return r.Longest(name)
+}
+
+// Longest is the whole search at once. To find the next shorter prefix, cut the name one byte
+// short of the last one found.
+func (r *Reader) Longest(name []byte) (*Route, int) {
+	lengths := r.candidates(name)
+	for i := len(lengths) - 1; i >= 0; i-- {
+		if route := r.t.Get(name[:lengths[i]]); route != nil {
+			return route, int(lengths[i])
+		}
+	}
+	return r.t.Get(nil), 0
+}

@@ -1,0 +1,160 @@
+// Package index maps hashes to 32-bit references, for the PIT, the FIB and the cache, which keep
+// the keys and confirm each match. A bucket is half a cache line: six references, a byte of hash
+// for each, and a count of the references that overflowed past it. So a lookup nearly always reads
+// one line and has no loop to mispredict, nothing ever moves, and a removal leaves no tombstone.
+// One goroutine writes. Others may read at the same time if it uses the Shared methods.
+package index
+
+import (
+	"iter"
+	"math/bits"
+	"sync/atomic"
+
+	"github.com/ccnxdp/ccnxdp/internal/mem"
+)
+
+const (
+	slots        = 6
+	lowBits      = 0x0000_0101_0101_0101
+	highBits     = 0x0000_8080_8080_8080
+	overflowUnit = 1 << (8 * slots)
+)
+
+type bucket struct {
+	tags uint64 // a byte for each slot, zero if it is free; above them the overflow count
+	refs [slots]uint32
+}
+
+// Table is the index. A reference is never zero.
+type Table struct{ buckets []bucket }
+
+// Spot is where a reference is kept.
+type Spot struct {
+	home uint32
+	at   uint32 // bucket<<3 | slot
+}
+
+// BytesPerRef is the memory that a table takes for each reference that it is made for, rounded up.
+const BytesPerRef = 13
+
+// New returns a table for up to capacity references, at 2.5 a bucket: one bucket in 70 overflows.
+func New(space *mem.Space, capacity int) Table {
+	t := Table{mem.Make[bucket](space, capacity*2/5+2)}
+	clear(t.buckets) // now, so that no worker takes the page faults
+	return t
+}
+
+func (t *Table) home(hash uint64) uint32 {
+	hi, _ := bits.Mul64(hash, uint64(len(t.buckets)))
+	return uint32(hi)
+}
+
+func (t *Table) after(number uint32) uint32 {
+	if number++; int(number) == len(t.buckets) {
+		return 0
+	}
+	return number
+}
+
+func tag(hash uint64) uint64 { return max(hash&0xff, 1) }
+
+// zeroes has the top bit of each slot's byte set where x has a zero byte.
+func zeroes(x uint64) uint64 { return ^(x&^highBits + (highBits - lowBits) | x) & highBits }
+
+func firstSlot(match uint64) uint32 { return uint32(bits.TrailingZeros64(match)) >> 3 }
+
+// Want adds the bucket of hash to f.
+func (t *Table) Want(f *mem.Prefetcher, hash uint64) { mem.Want(f, &t.buckets[t.home(hash)]) }
+
+// Likely returns the first reference that may belong to hash, or zero. If it returns zero and
+// more is false, there is none; otherwise only Matches tells.
+func (t *Table) Likely(hash uint64) (ref uint32, more bool) {
+	b := &t.buckets[t.home(hash)]
+	tags := atomic.LoadUint64(&b.tags)
+	if match := zeroes(tags ^ tag(hash)*lowBits); match != 0 {
+		return atomic.LoadUint32(&b.refs[firstSlot(match)]), true
+	}
+	return 0, tags >= overflowUnit
+}
+
+// Matches iterates over the references that may belong to hash.
+func (t *Table) Matches(hash uint64) iter.Seq2[Spot, uint32] {
+	return func(yield func(Spot, uint32) bool) {
+		home := t.home(hash)
+		for number := home; ; {
+			b := &t.buckets[number]
+			tags := atomic.LoadUint64(&b.tags)
+			for match := zeroes(tags ^ tag(hash)*lowBits); match != 0; match &= match - 1 {
+				slot := firstSlot(match)
+				if !yield(Spot{home, number<<3 | slot}, atomic.LoadUint32(&b.refs[slot])) {
+					return
+				}
+			}
+			if number = t.after(number); tags < overflowUnit || number == home {
+				return
+			}
+		}
+	}
+}
+
+// Insert adds a reference to a table that is below its capacity.
+func (t *Table) Insert(hash uint64, ref uint32) Spot {
+	home := t.home(hash)
+	for number := home; ; number = t.after(number) {
+		b := &t.buckets[number]
+		if free := zeroes(b.tags); free != 0 {
+			slot := firstSlot(free)
+			b.refs[slot] = ref
+			b.tags |= tag(hash) << (slot * 8 & 63)
+			return Spot{home, number<<3 | slot}
+		}
+		b.tags += overflowUnit
+	}
+}
+
+// Remove frees a spot.
+func (t *Table) Remove(s Spot) {
+	t.buckets[s.at>>3].tags &^= 0xff << (s.at & 7 * 8)
+	for number := s.home; number != s.at>>3; number = t.after(number) {
+		t.buckets[number].tags -= overflowUnit
+	}
+}
+
+// Replace changes the reference at a spot.
+func (t *Table) Replace(s Spot, ref uint32) { t.buckets[s.at>>3].refs[s.at&7] = ref }
+
+// InsertShared is Insert for a table that others read. What the reference points at must be whole.
+func (t *Table) InsertShared(hash uint64, ref uint32) {
+	for number := t.home(hash); ; number = t.after(number) {
+		b := &t.buckets[number]
+		if free := zeroes(b.tags); free != 0 {
+			slot := firstSlot(free)
+			atomic.StoreUint32(&b.refs[slot], ref)
+			atomic.OrUint64(&b.tags, tag(hash)<<(slot*8))
+			return
+		}
+		atomic.AddUint64(&b.tags, overflowUnit)
+	}
+}
+
+// RemoveShared is Remove for a table that others read. They may hold the reference a while longer.
+func (t *Table) RemoveShared(s Spot) {
+	atomic.AndUint64(&t.buckets[s.at>>3].tags, ^(uint64(0xff) << (s.at & 7 * 8)))
+	for number := s.home; number != s.at>>3; number = t.after(number) {
+		atomic.AddUint64(&t.buckets[number].tags, ^uint64(overflowUnit-1))
+	}
+}
+
+// Walk visits the references in count buckets from cursor on, and returns the next cursor, which is
+// zero after the last bucket. A reference that stays in the table is visited exactly once in a
+// whole walk, whatever changes between the calls.
+func (t *Table) Walk(cursor, count int, visit func(ref uint32)) int {
+	end := min(cursor+count, len(t.buckets))
+	for i := cursor; i < end; i++ {
+		b := &t.buckets[i]
+		for used := zeroes(b.tags) ^ highBits; used != 0; used &= used - 1 {
+			visit(b.refs[firstSlot(used)])
+		}
+	}
+	return end % len(t.buckets)
+}

@@ -1,0 +1,126 @@
+package dataplane
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+)
+
+// Lifetimes of pending Interests.
+const (
+	DefaultLifetime    = 2 * time.Second // without a header (RFC 8569 section 2.2)
+	DefaultMaxLifetime = 10 * time.Minute
+	LongestLifetime    = 24 * time.Hour
+)
+
+// Policy has the settings that can change while an engine runs.
+type Policy struct {
+	// MaxLifetime is how long one Interest stays pending at most. Zero is DefaultMaxLifetime.
+	MaxLifetime  time.Duration
+	CheckCRC     bool // refuse an Interest whose CRC32C is wrong
+	CompactTimes bool // read one-byte lifetimes and cache times as RFC 9510 does
+	// Access decides who may ask for what. Of the rules that fit an Interest, those with the longest
+	// prefix count, and of them the first. An Interest that no rule fits is allowed.
+	Access []Rule
+}
+
+// Rule allows or denies the names under a prefix to some previous hops.
+type Rule struct {
+	Prefix ccnx.Name
+	From   string // a face's name, or one of the classes below
+	Allow  bool
+}
+
+// The classes of faces in a Rule.
+const (
+	FromAny      = "*"
+	FromLocal    = "@local"
+	FromRemote   = "@remote"
+	FromOnDemand = "@on-demand"
+)
+
+func (r *Rule) fits(in *face) bool {
+	switch r.From {
+	case FromAny:
+		return true
+	case FromLocal:
+		return in.local
+	case FromRemote:
+		return !in.local
+	case FromOnDemand:
+		return in.onDemand
+	}
+	return r.From == in.name
+}
+
+// policy never changes; SetPolicy replaces it.
+type policy struct {
+	maxLifetime  uint64 // in milliseconds
+	checkCRC     bool
+	compactTimes bool
+	access       *access // nil without rules
+}
+
+type access struct {
+	byPrefix  map[string][]Rule
+	hasLength []bool
+}
+
+// SetPolicy replaces the policy, for all workers at once.
+func (e *Engine) SetPolicy(p Policy) {
+	if p.MaxLifetime <= 0 {
+		p.MaxLifetime = DefaultMaxLifetime
+	}
+	ready := &policy{maxLifetime: uint64(max(min(p.MaxLifetime, LongestLifetime).Milliseconds(), 1)), checkCRC: p.CheckCRC, compactTimes: p.CompactTimes}
+	if len(p.Access) > 0 {
+		a := &access{byPrefix: map[string][]Rule{}}
+		for _, rule := range p.Access {
+			wire := rule.Prefix.Wire()
+			a.byPrefix[wire] = append(a.byPrefix[wire], rule)
+			a.hasLength = append(a.hasLength, make([]bool, max(len(wire)+1-len(a.hasLength), 0))...)
+			a.hasLength[len(wire)] = true
+		}
+		ready.access = a
+	}
+	e.policy.Store(ready)
+}
+
+func (a *access) allows(name []byte, in *face) bool {
+	return a == nil || a.decide(name, in)
+}
+
+func (a *access) decide(name []byte, in *face) bool {
+	allow := true
+	for end := 0; end < len(a.hasLength); end += ccnx.TLVHeaderSize + int(binary.BigEndian.Uint16(name[end+2:])) {
+		if a.hasLength[end] {
+			rules := a.byPrefix[string(name[:end])]
+			for i := range rules {
+				if rules[i].fits(in) {
+					allow = rules[i].Allow
+					break
+				}
+			}
+		}
+		if end == len(name) {
+			break
+		}
+	}
+	return allow
+}
+
+// lifetime returns how many milliseconds an Interest stays pending.
+func (p *policy) lifetime(v *ccnx.View, interest []byte) uint64 {
+	ms := uint64(DefaultLifetime / time.Millisecond)
+	switch value := v.Lifetime(interest); {
+	case len(value) == 2:
+		ms = uint64(binary.BigEndian.Uint16(value))
+	case len(value) == 1 && p.compactTimes:
+		ms = compactMillis(value[0])
+	case len(value) != 0:
+		ms, _ = ccnx.ParseUint(value)
+	}
+	return min(ms, p.maxLifetime)
+}
+
+func compactMillis(code byte) uint64 { return uint64(ccnx.DecodeCompactTime(code).Milliseconds()) }

@@ -1,0 +1,190 @@
+package dataplane
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+)
+
+// counters belong to one worker, which adds to them with plain stores. Others load each word
+// atomically, so reading them costs the worker nothing and works when it is stuck.
+type counters struct {
+	faces [MaxFaces + 1]faceCounters
+
+	received, sent, handOffs uint64
+	steps, sleeps            uint64
+	busy                     uint64 // nanoseconds
+	fates                    [fates]uint64
+}
+
+type faceCounters struct {
+	in, out traffic
+	drops   uint64
+	served  uint64 // not a counter: the last round in which the face was given an object
+	_       [32]byte
+}
+
+type traffic struct {
+	packets [4]uint64 // by packet type; the last for all the others
+	bytes   uint64
+}
+
+func (t *traffic) count(typ ccnx.PacketType, size int) {
+	t.packets[min(typ, 3)]++
+	t.bytes += uint64(size)
+}
+
+// Traffic counts CCNx packets in one direction.
+type Traffic struct{ Interests, Objects, Returns, Others, Bytes uint64 }
+
+// Packets returns the number of packets of all types.
+func (t Traffic) Packets() uint64 { return t.Interests + t.Objects + t.Returns + t.Others }
+
+func (t *Traffic) add(from *traffic) {
+	for i, sum := range [...]*uint64{&t.Interests, &t.Objects, &t.Returns, &t.Others} {
+		*sum += atomic.LoadUint64(&from.packets[i])
+	}
+	t.Bytes += atomic.LoadUint64(&from.bytes)
+}
+
+func (t Traffic) since(base Traffic) Traffic {
+	return Traffic{t.Interests - base.Interests, t.Objects - base.Objects, t.Returns - base.Returns, t.Others - base.Others, t.Bytes - base.Bytes}
+}
+
+// FaceStats counts a face's packets since it was added.
+type FaceStats struct {
+	In, Out Traffic
+	Drops   uint64 // of packets from it and for it
+	Pending uint64 // the PIT entries and spare blocks that its Interests hold now
+}
+
+// FaceStats returns a face's counters, which are zero if it is gone.
+func (e *Engine) FaceStats(id FaceID) FaceStats {
+	e.faces.mu.Lock()
+	base, ok := e.faces.base[id]
+	e.faces.mu.Unlock()
+	if !ok {
+		return FaceStats{}
+	}
+	s := e.faceTotals(id)
+	return FaceStats{s.In.since(base.In), s.Out.since(base.Out), s.Drops - base.Drops, s.Pending}
+}
+
+// faceTotals sums the counters of all the faces that have had id's slot.
+func (e *Engine) faceTotals(id FaceID) (s FaceStats) {
+	for _, w := range e.workers {
+		c := &w.counters.faces[id.slot()]
+		s.In.add(&c.in)
+		s.Out.add(&c.out)
+		s.Drops += atomic.LoadUint64(&c.drops)
+		s.Pending += uint64(atomic.LoadUint32(&w.pit.Usage().Held[id.slot()]))
+	}
+	return s
+}
+
+// Counters say what became of the packets, and what the tables hold.
+type Counters struct {
+	Received, Sent uint64
+	HandOffs       uint64 // packets given to another worker
+
+	Forwarded, Aggregated, CacheHits uint64 // Interests
+	Delivered                        uint64 // objects that satisfied an Interest
+	ReturnsAccepted                  uint64
+	ToControl                        uint64              // ping and CCNinfo
+	Drops                            [DropReasons]uint64 // by Drop
+
+	PITEntries, PITExpired                 uint64
+	CacheObjects, CacheBytes, CacheEvicted uint64
+}
+
+// Unsettled returns the number of packets received that no other counter accounts for. Over all
+// workers it is zero whenever none is under way.
+func (c *Counters) Unsettled() int64 {
+	left := c.Received - c.Forwarded - c.Aggregated - c.CacheHits - c.Delivered - c.ReturnsAccepted - c.ToControl
+	for reason, count := range c.Drops {
+		if !Drop(reason).Outgoing() {
+			left -= count
+		}
+	}
+	return int64(left)
+}
+
+func (c *Counters) add(w *worker) {
+	add := func(sum, word *uint64) { *sum += atomic.LoadUint64(word) }
+	from := w.counters
+	add(&c.Forwarded, &from.fates[forwarded])
+	add(&c.Aggregated, &from.fates[aggregated])
+	add(&c.CacheHits, &from.fates[cacheHit])
+	add(&c.Delivered, &from.fates[delivered])
+	add(&c.ReturnsAccepted, &from.fates[returnAccepted])
+	add(&c.ToControl, &from.fates[toControl])
+	for reason := range c.Drops {
+		add(&c.Drops[reason], &from.fates[reason])
+	}
+	add(&c.Received, &from.received)
+	add(&c.Sent, &from.sent)
+	add(&c.HandOffs, &from.handOffs)
+	add(&c.PITEntries, &w.pit.Usage().Entries)
+	add(&c.PITExpired, &w.pit.Usage().Expired)
+	if w.cache != nil {
+		add(&c.CacheObjects, &w.cache.Usage().Objects)
+		add(&c.CacheBytes, &w.cache.Usage().Bytes)
+		add(&c.CacheEvicted, &w.cache.Usage().Evicted)
+	}
+}
+
+// WorkerStats are one worker's counters.
+type WorkerStats struct {
+	Counters
+	// Steps grows at least once a second unless the worker is stuck.
+	Steps, Sleeps uint64
+	Busy          time.Duration // spent on steps that found work
+}
+
+// Stats are the engine's counters.
+type Stats struct {
+	Counters // over all workers, with what CountDrop was told
+	Workers  []WorkerStats
+}
+
+// Stats reads the counters without disturbing the workers.
+func (e *Engine) Stats() Stats {
+	s := Stats{Workers: make([]WorkerStats, len(e.workers))}
+	for i, w := range e.workers {
+		s.add(w)
+		one := &s.Workers[i]
+		one.add(w)
+		one.Steps, one.Sleeps = atomic.LoadUint64(&w.counters.steps), atomic.LoadUint64(&w.counters.sleeps)
+		one.Busy = time.Duration(atomic.LoadUint64(&w.counters.busy))
+	}
+	for reason := range s.Drops {
+		count := e.outside[reason].Load()
+		if s.Drops[reason] += count; !Drop(reason).Outgoing() {
+			s.Received += count
+		}
+	}
+	return s
+}
+
+// CountDrop counts packets that were dropped before they reached a worker, or after they left one.
+func (e *Engine) CountDrop(reason Drop, packets int) { e.outside[reason].Add(uint64(packets)) }
+
+// FrameStats say where the frames are. Those that are neither free nor in a queue are under way
+// between workers.
+type FrameStats struct{ Total, Free, InQueues int }
+
+// FrameStats asks each worker for its frames, and so waits for any that is stuck.
+func (e *Engine) FrameStats() FrameStats {
+	s := FrameStats{Total: e.pool.Total()}
+	for _, w := range e.workers {
+		w.do(func() {
+			s.Free += w.stash.Len()
+			for _, q := range w.rx {
+				s.InQueues += q.Held()
+			}
+		})
+	}
+	s.Free += e.pool.Free()
+	return s
+}

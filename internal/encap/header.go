@@ -1,0 +1,87 @@
+package encap
+
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
+// HeaderRoom is how many bytes before a packet Write may change.
+const HeaderRoom = 80
+
+// Header is a link's headers, ready but for lengths and checksums.
+type Header struct {
+	bytes  [HeaderRoom]byte // they end at its end, so each field has a fixed place
+	size   uint8
+	ipSize uint8
+	spread uint8 // masks the low byte of the source port
+	ipSum  uint32
+	udpSum uint32
+}
+
+// Offsets in Header.bytes.
+const (
+	atUDP = HeaderRoom - udpSize
+	atIP4 = atUDP - ip4Size
+	atIP6 = atUDP - ip6Size
+	ttl   = 64
+)
+
+// Header prepares the headers of l. With spread, the UDP source port varies by packet, so that
+// the receiver's NIC spreads one tunnel over its queues.
+func (l Link) Header(spread bool) Header {
+	var h Header
+	b := append(append(make([]byte, 0, HeaderRoom), l.RemoteMAC[:]...), l.LocalMAC[:]...)
+	if l.VLAN != 0 {
+		b = binary.BigEndian.AppendUint32(b, typeVLAN<<16|uint32(l.VLAN))
+	}
+	addrs := append(l.Local.Addr().AsSlice(), l.Remote.Addr().AsSlice()...)
+	switch l.Overhead() {
+	case 0:
+		b = binary.BigEndian.AppendUint16(b, typeCCNx)
+	case ip4Size + udpSize:
+		const dontFragment = 0x40
+		b = append(append(binary.BigEndian.AppendUint16(b, typeIP4), 0x45, 0, 0, 0, 0, 0, dontFragment, 0, ttl, protoUDP, 0, 0), addrs...)
+		h.ipSize, h.ipSum = ip4Size, uint32(SumOf(b[len(b)-ip4Size:]))
+	default:
+		b = append(append(binary.BigEndian.AppendUint16(b, typeIP6), 0x60, 0, 0, 0, 0, 0, protoUDP, ttl), addrs...)
+		h.ipSize = ip6Size
+	}
+	if h.ipSize != 0 {
+		source := l.Local.Port()
+		if spread {
+			source, h.spread = SpreadBase, 0xff
+		}
+		b = binary.BigEndian.AppendUint64(b, uint64(source)<<48|uint64(l.Remote.Port())<<32)
+		h.udpSum = uint32(SumOf(addrs)+SumOf(b[len(b)-udpSize:])) + protoUDP<<8
+	}
+	h.size = uint8(len(b))
+	copy(h.bytes[HeaderRoom-len(b):], b)
+	return h
+}
+
+// Size returns the number of bytes that go before a packet.
+func (h *Header) Size() int { return int(h.size) }
+
+// Write puts the headers for a packet of length bytes at the end of room, which the packet follows.
+// The flow picks the source port of a spreading link.
+func (h *Header) Write(room *[HeaderRoom]byte, length int, sum Sum, flow uint8) {
+	udpLength := uint32(bits.ReverseBytes16(uint16(length + udpSize)))
+	*(*[48]byte)(room[32:]) = [48]byte(h.bytes[32:])
+	switch h.ipSize {
+	case 0:
+		return
+	case ip4Size:
+		ipLength := bits.ReverseBytes16(uint16(length + udpSize + ip4Size))
+		binary.LittleEndian.PutUint16(room[atIP4+2:], ipLength)
+		binary.LittleEndian.PutUint16(room[atIP4+10:], ^foldOnce(h.ipSum+uint32(ipLength)))
+	default:
+		*(*[32]byte)(room[:]) = [32]byte(h.bytes[:])
+		binary.LittleEndian.PutUint16(room[atIP6+4:], uint16(udpLength))
+	}
+	flow &= h.spread
+	room[atUDP+1] |= flow
+	binary.LittleEndian.PutUint32(room[atUDP+4:], udpLength|uint32(checksum(h.udpSum+uint32(flow)<<8+2*udpLength+uint32(sum)))<<16)
+}
+
+// foldOnce folds a sum to 16 bits in one addition.
+func foldOnce(sum uint32) uint16 { return uint16((sum + bits.RotateLeft32(sum, 16)) >> 16) }

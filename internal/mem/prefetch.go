@@ -1,0 +1,24 @@
+package mem
+
+import "unsafe"
+
+// Prefetcher gathers addresses and asks the CPU for their cache lines. Go has no prefetch
+// intrinsic, so one call into assembly serves many addresses. Its zero value is ready.
+type Prefetcher struct {
+	count uint8 // past 255 addresses some hints are lost, and nothing else
+	addrs [256]uintptr
+}
+
+// Want adds the cache line of *p.
+func Want[T any](f *Prefetcher, p *T) {
+	f.addrs[f.count] = uintptr(unsafe.Pointer(p))
+	f.count++
+}
+
+// Fetch starts the loads, and does not wait for them.
+func (f *Prefetcher) Fetch() {
+	if f.count != 0 {
+		prefetch(&f.addrs[0], int(f.count))
+		f.count = 0
+	}
+}
