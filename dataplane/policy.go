@@ -123,4 +123,4 @@ func (p *policy) lifetime(v *ccnx.View, interest []byte) uint64 {
 	return min(ms, p.maxLifetime)
 }
 
-func compactMillis(code byte) uint64 { return uint64(ccnx.DecodeCompactTime(code).Milliseconds()) }
+func compactMillis(code byte) uint64 { return uint64(ccnx.TimeCode(code).Duration().Milliseconds()) }
