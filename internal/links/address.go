@@ -1,0 +1,134 @@
+package links
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/internal/encap"
+)
+
+// Scheme is the kind of an address.
+type Scheme string
+
+// The schemes.
+const (
+	UDP   Scheme = "udp"
+	TCP   Scheme = "tcp"
+	Unix  Scheme = "unix"
+	Ether Scheme = "ether"
+)
+
+// Address is where a listener listens or a face leads. Equal addresses compare with ==.
+type Address struct {
+	Scheme Scheme
+	// Host is an IP address or a host name; empty, in a listener, for all addresses. For Unix it is
+	// the path, and for Ether the interface.
+	Host string
+	Port uint16
+	MAC  encap.MAC
+}
+
+const maxUnixPath = 107
+
+// ParseAddress reads udp://HOST[:PORT], tcp://HOST[:PORT], unix://PATH or ether://INTERFACE/MAC.
+func ParseAddress(text string) (Address, error) {
+	scheme, rest, _ := strings.Cut(strings.TrimSpace(text), "://")
+	a := Address{Scheme: Scheme(strings.ToLower(scheme))}
+	var err error
+	switch a.Scheme {
+	case UDP, TCP:
+		err = a.parseHostPort(strings.TrimSuffix(rest, "/"))
+	case Unix:
+		if a.Host = rest; rest == "" || len(rest) > maxUnixPath {
+			err = fmt.Errorf("a socket's path must have 1 to %d bytes", maxUnixPath)
+		}
+	case Ether:
+		name, macText, _ := strings.Cut(rest, "/")
+		if mac, _ := net.ParseMAC(macText); name == "" || len(mac) != len(a.MAC) {
+			err = errors.New("it needs an interface and a MAC address, as in ether://eth1/02:00:00:00:00:01")
+		} else if a.Host, a.MAC = name, encap.MAC(mac); a.MAC[0]&1 != 0 {
+			err = errors.New("the MAC address is a group's, and answers could not be told from strangers' packets; name one station")
+		}
+	default:
+		err = errors.New("it must start with udp://, tcp://, unix:// or ether://")
+	}
+	if err != nil {
+		return Address{}, fmt.Errorf("address %.200q: %w", text, err)
+	}
+	return a, nil
+}
+
+func (a *Address) parseHostPort(text string) error {
+	host, port := text, strconv.Itoa(ccnx.DefaultPort)
+	if inner, ok := strings.CutPrefix(text, "["); ok && strings.HasSuffix(inner, "]") {
+		host = strings.TrimSuffix(inner, "]")
+	} else if strings.Contains(text, ":") {
+		var err error
+		if host, port, err = net.SplitHostPort(text); err != nil {
+			return errors.New("it needs HOST:PORT, with an IPv6 address in brackets")
+		}
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	if err != nil {
+		return fmt.Errorf("the port %.20q is not a number up to 65535", port)
+	}
+	a.Port, a.Host = uint16(number), strings.ToLower(host)
+	if ip, err := netip.ParseAddr(host); err == nil {
+		a.Host = ip.Unmap().String()
+	} else if text == "" || len(host) > 253 || strings.Trim(a.Host, "abcdefghijklmnopqrstuvwxyz0123456789-._") != "" || host != "" && strings.Trim(host, "0123456789.") == "" {
+		return errors.New("the host is neither an IP address nor a host name")
+	}
+	return nil
+}
+
+// CheckRemote says why a face cannot lead to a.
+func (a Address) CheckRemote() error {
+	if a.Scheme != UDP && a.Scheme != TCP {
+		return nil
+	}
+	if ip, _ := netip.ParseAddr(a.Host); a.Host == "" || a.Port == 0 || ip.IsUnspecified() || ip.IsMulticast() {
+		return fmt.Errorf("address %q: a face leads to one host and a port other than 0", a)
+	}
+	return nil
+}
+
+// CheckListen says why nothing can listen at a.
+func (a Address) CheckListen() error {
+	if a.Scheme == Ether {
+		return fmt.Errorf("address %q: Ethernet is received by a [[port]], not by a listener", a)
+	}
+	return nil
+}
+
+func ipAddress(scheme Scheme, addr netip.AddrPort) Address {
+	return Address{Scheme: scheme, Host: addr.Addr().Unmap().String(), Port: addr.Port()}
+}
+
+// target returns what package net takes for the address.
+func (a Address) target() string {
+	if a.Scheme == Unix {
+		return a.Host
+	}
+	return net.JoinHostPort(a.Host, strconv.Itoa(int(a.Port)))
+}
+
+func (a Address) String() string {
+	if a.Scheme == Ether {
+		return fmt.Sprintf("ether://%s/%s", a.Host, net.HardwareAddr(a.MAC[:]))
+	}
+	return string(a.Scheme) + "://" + a.target()
+}
+
+// MarshalText returns the address as ParseAddress reads it.
+func (a Address) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+// UnmarshalText is ParseAddress.
+func (a *Address) UnmarshalText(text []byte) (err error) {
+	*a, err = ParseAddress(string(text))
+	return err
+}
