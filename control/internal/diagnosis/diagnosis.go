@@ -20,6 +20,7 @@ import (
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/codec/ping"
 	"github.com/ccnxdp/ccnxdp/codec/validation"
+	"github.com/ccnxdp/ccnxdp/control/internal/budget"
 )
 
 const (
@@ -32,20 +33,22 @@ const (
 // Face is the router's number for a face.
 type Face uint32
 
-// Hop is a next hop.
-type Hop struct {
-	Face        Face
-	Application bool // a publisher on this machine, for which the router answers
+// Route is where a request can go.
+type Route struct {
+	Prefix    ccnx.Name
+	Hops      []Face // other forwarders: the one that an Interest would take, then the rest
+	Published bool   // an Interest would go to an application on this machine, for which the router answers
+	Denied    bool   // the access rules keep the name from the face that asks
 }
 
 // Router is what diagnosis needs of its router. Two goroutines call it.
 type Router interface {
-	// Route returns the longest prefix of name that has usable next hops, and those, the best first.
-	Route(name ccnx.Name) (ccnx.Name, []Hop)
+	// Route says where an Interest from a face would go.
+	Route(name ccnx.Name, from Face) Route
 	// Holds reports whether the cache has an object with exactly this name.
-	Holds(ctx context.Context, name ccnx.Name) bool
-	// Survey sums up the cached objects under a prefix, if there are any.
-	Survey(ctx context.Context, prefix ccnx.Name) (ccninfo.Content, bool)
+	Holds(name ccnx.Name) bool
+	// Survey sums up the cached objects under a prefix. It fails if ctx ends first.
+	Survey(ctx context.Context, prefix ccnx.Name) (ccninfo.Content, error)
 	Send(face Face, packet []byte) error
 }
 
@@ -103,6 +106,7 @@ type Responder struct {
 	ping, trace protocol
 	echoes      pending[echo]  // the ping goroutine's
 	traces      pending[trace] // the CCNinfo goroutine's
+	surveys     *budget.Budget // likewise
 }
 
 // settings are Options with what follows from them.
@@ -115,7 +119,7 @@ type settings struct {
 
 // New returns a Responder, which does nothing until it is Run.
 func New(router Router, options Options) (*Responder, error) {
-	r := &Responder{router: router}
+	r := &Responder{router: router, surveys: budget.New(surveyShare, surveyBurst)}
 	r.ping = protocol{name: "ping", queue: make(chan arrival, queueLength), handle: r.handlePing}
 	r.trace = protocol{name: "ccninfo", queue: make(chan arrival, queueLength), handle: r.handleTrace}
 	return r, r.Configure(options)
@@ -168,7 +172,7 @@ func (r *Responder) Receive(face Face, packet []byte) bool {
 	switch {
 	case isRequest && len(packet) > maxRequestSize:
 		p.counts[TooLarge].Add(1)
-	case isRequest && !(s.faces[face%faceBuckets].Allow() && s.all.Allow()):
+	case isRequest && (!s.faces[face%faceBuckets].Allow() || !s.all.Allow()):
 		p.counts[RateLimited].Add(1)
 	case len(p.queue) == queueLength: // spares a flood the copy
 		p.counts[Overloaded].Add(1)
@@ -200,19 +204,4 @@ func (r *Responder) send(face Face, outcome Outcome, packet []byte, encodeErr er
 		return SendFailed
 	}
 	return outcome
-}
-
-// nextHops returns the faces that a request from a face can go on to, unless the best next hop is
-// a publisher.
-func (r *Responder) nextHops(name ccnx.Name, from Face) (prefix ccnx.Name, faces []Face, published bool) {
-	prefix, hops := r.router.Route(name)
-	for _, hop := range hops {
-		switch {
-		case hop.Application && len(faces) == 0:
-			return prefix, nil, true
-		case !hop.Application && hop.Face != from:
-			faces = append(faces, hop.Face)
-		}
-	}
-	return prefix, faces, false
 }

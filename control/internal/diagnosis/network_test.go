@@ -25,9 +25,12 @@ var (
 type node struct {
 	*diagnosis.Responder
 	t      *testing.T
-	hops   []diagnosis.Hop
+	hops   []diagnosis.Face
 	cached []ccnx.Name
 	faces  []func([]byte) // nil for one that is down
+
+	published, denied bool
+	surveyTime        time.Duration
 }
 
 func newNode(t *testing.T, name string, changes ...func(*diagnosis.Options)) *node {
@@ -58,23 +61,28 @@ func (n *node) routeTo(next *node) {
 	out, back := diagnosis.Face(len(n.faces)), diagnosis.Face(len(next.faces))
 	n.faces = append(n.faces, func(packet []byte) { next.Receive(back, packet) })
 	next.faces = append(next.faces, func(packet []byte) { n.Receive(out, packet) })
-	n.hops = append(n.hops, diagnosis.Hop{Face: out})
+	n.hops = append(n.hops, out)
 }
 
-func (n *node) publish() { n.hops = append(n.hops, diagnosis.Hop{Face: 999, Application: true}) }
+func (n *node) publish() { n.published = true }
 
-func (n *node) Route(name ccnx.Name) (ccnx.Name, []diagnosis.Hop) {
+func (n *node) Route(name ccnx.Name, from diagnosis.Face) diagnosis.Route {
 	if !name.HasPrefix(prefix) {
-		return ccnx.Name{}, nil
+		return diagnosis.Route{}
 	}
-	return prefix, n.hops
+	hops := slices.DeleteFunc(slices.Clone(n.hops), func(f diagnosis.Face) bool { return f == from })
+	return diagnosis.Route{Prefix: prefix, Hops: hops, Published: n.published, Denied: n.denied}
 }
 
-func (n *node) Holds(_ context.Context, name ccnx.Name) bool { return slices.Contains(n.cached, name) }
+func (n *node) Holds(name ccnx.Name) bool { return slices.Contains(n.cached, name) }
 
-func (n *node) Survey(_ context.Context, under ccnx.Name) (ccninfo.Content, bool) {
-	found := len(n.cached) > 0 && n.cached[0].HasPrefix(under)
-	return ccninfo.Content{Name: under, Objects: ccninfo.Figure(len(n.cached))}, found
+// Survey takes all cached objects to be under the prefix.
+func (n *node) Survey(ctx context.Context, under ccnx.Name) (ccninfo.Content, error) {
+	select {
+	case <-time.After(n.surveyTime):
+	case <-ctx.Done():
+	}
+	return ccninfo.Content{Name: under, Objects: ccninfo.Figure(len(n.cached))}, ctx.Err()
 }
 
 func (n *node) Send(face diagnosis.Face, packet []byte) error {

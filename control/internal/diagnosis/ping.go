@@ -28,7 +28,7 @@ func echoKey(name ccnx.Name, nonce uint64) string {
 	return string(binary.BigEndian.AppendUint64([]byte(name.Wire()), nonce))
 }
 
-func (r *Responder) handlePing(ctx context.Context, a arrival) Outcome {
+func (r *Responder) handlePing(_ context.Context, a arrival) Outcome {
 	if ping.IsReply(a.packet) {
 		reply, err := ping.DecodeReply(a.packet)
 		if err != nil {
@@ -43,38 +43,35 @@ func (r *Responder) handlePing(ctx context.Context, a arrival) Outcome {
 	case request.ReturnCode != 0:
 		return r.echoCameBack(a, echoKey(request.Name, request.Nonce), request.ReturnCode)
 	}
-	return r.echoRequest(ctx, a, request)
+	return r.echoRequest(a, request)
 }
 
 // echoRequest follows figure 11 of RFC 9508.
-func (r *Responder) echoRequest(ctx context.Context, a arrival, request *ping.Request) Outcome {
+func (r *Responder) echoRequest(a arrival, request *ping.Request) Outcome {
 	s := r.options.Load()
 	answer := func(code ping.Code) Outcome {
 		reply := ping.Reply{Name: request.Name, Nonce: request.Nonce, Sender: s.Name, Signature: s.signature, Code: code}
 		packet, err := reply.Encode()
 		return r.send(a.face, Answered, packet, err)
 	}
+	key, route := echoKey(request.Name, request.Nonce), r.router.Route(request.Name, a.face)
 	switch {
-	case !s.Ping:
+	case !s.Ping, route.Denied:
 		return r.returnEcho(a.face, a.packet, ccnx.ReturnProhibited)
 	case request.Name == s.Name:
 		return answer(ping.CodeForwarder)
-	case r.router.Holds(ctx, request.Name):
+	case r.router.Holds(request.Name):
 		return answer(ping.CodeObject)
-	}
-	key := echoKey(request.Name, request.Nonce)
-	_, hops, published := r.nextHops(request.Name, a.face)
-	switch {
 	case r.echoes.find(key, a.time) != nil:
 		return Duplicate
-	case published:
+	case route.Published:
 		return answer(ping.CodeApplication)
-	case len(hops) == 0:
+	case len(route.Hops) == 0:
 		return r.returnEcho(a.face, a.packet, ccnx.ReturnNoRoute)
 	case request.HopLimit <= 1:
 		return r.returnEcho(a.face, a.packet, ccnx.ReturnHopLimit)
 	}
-	e := &echo{from: a.face, hops: hops, request: a.packet}
+	e := &echo{from: a.face, hops: route.Hops, request: a.packet}
 	if !r.echoes.add(key, e, a.time, min(cmp.Or(request.Lifetime, defaultEchoLifetime), maxEchoLifetime)) {
 		return r.returnEcho(a.face, a.packet, ccnx.ReturnNoResources)
 	}

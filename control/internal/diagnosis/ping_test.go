@@ -102,7 +102,7 @@ func TestReplyCountsOnlyFromTheNextHopAndInTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newNode(t, "/a")
 		asker, upstream, stranger := n.dial(), n.dial(), n.dial()
-		n.hops = []diagnosis.Hop{{Face: upstream.face}}
+		n.hops = []diagnosis.Face{upstream.face}
 		reply, _ := (&ping.Reply{Name: content, Nonce: 1, Code: ping.CodeObject}).Encode()
 		_ = asker.Send(echoRequest(content, 1))
 		_ = stranger.Send(reply)
@@ -135,7 +135,7 @@ func TestPendingRequestsAreBoundedAndExpire(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newNode(t, "/a")
 		u := n.dial()
-		n.hops = []diagnosis.Hop{{Face: n.dial().face}}
+		n.hops = []diagnosis.Face{n.dial().face}
 		for nonce := range uint64(4096) {
 			_ = u.Send(echoRequest(content, nonce))
 			synctest.Wait()

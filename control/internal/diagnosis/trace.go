@@ -69,30 +69,28 @@ type traceRequest struct {
 
 // handle follows section 5.2 of RFC 9344.
 func (q *traceRequest) handle(ctx context.Context) Outcome {
+	route := q.r.router.Route(q.Name, q.arrival.face)
 	switch {
-	case !q.settings.CCNinfo, q.Flags&ccninfo.FlagFull != 0 && !q.settings.FullDiscovery:
+	case !q.settings.CCNinfo, route.Denied, q.Flags&ccninfo.FlagFull != 0 && !q.settings.FullDiscovery:
 		return q.refuse(ccninfo.Prohibited)
 	case q.SkipHops >= q.HopLimit, forged(q.arrival.packet):
 		return q.refuse(ccninfo.InvalidRequest)
 	case q.looped(q.arrival.time):
 		return q.refuse(ccninfo.FatalError)
-	}
-	prefix, hops, published := q.r.nextHops(q.Name, q.arrival.face)
-	if q.SkipHops > 0 && published {
+	case q.SkipHops > 0 && route.Published:
 		return SkippedPast
-	}
-	if q.SkipHops == 0 {
-		if contents := q.contents(ctx, prefix, published); len(contents) > 0 {
+	case q.SkipHops == 0:
+		if contents := q.contents(ctx, route); len(contents) > 0 {
 			return q.answer(contents)
 		}
 	}
 	switch {
 	case q.HopLimit == 1:
 		return q.refuse(ccninfo.NoInfo)
-	case len(hops) == 0:
+	case len(route.Hops) == 0:
 		return q.refuse(ccninfo.NoRoute)
 	}
-	return q.relay(hops)
+	return q.relay(route.Hops)
 }
 
 // forged reports whether a Request has a validator that can be checked here, and is wrong.
@@ -115,15 +113,13 @@ func (q *traceRequest) looped(now time.Time) bool {
 	return false
 }
 
-func (q *traceRequest) contents(ctx context.Context, prefix ccnx.Name, published bool) (contents []ccninfo.Content) {
-	if published {
-		contents = []ccninfo.Content{ccninfo.UnknownContent(prefix)}
+func (q *traceRequest) contents(ctx context.Context, route Route) (contents []ccninfo.Content) {
+	if route.Published {
+		contents = []ccninfo.Content{ccninfo.UnknownContent(route.Prefix)}
 		contents[0].Published = true
 	}
-	if q.Flags&ccninfo.FlagPublisher == 0 && (!published || q.Flags&ccninfo.FlagCache != 0) {
-		if cached, ok := q.r.router.Survey(ctx, q.Name); ok {
-			contents = append(contents, cached)
-		}
+	if q.Flags&ccninfo.FlagPublisher == 0 {
+		contents = append(contents, q.r.cached(ctx, q.Name, q.Flags&ccninfo.FlagCache != 0)...)
 	}
 	return contents
 }

@@ -18,7 +18,7 @@ import (
 // expectTrace compares each path's result, routers and sub-blocks.
 func expectTrace(t *testing.T, from *node, trace probe.Trace, want string) []probe.Path {
 	t.Helper()
-	trace.Name, trace.HopLimit, trace.Timeout = content, cmp.Or(trace.HopLimit, 32), time.Second
+	trace.Name, trace.HopLimit, trace.Timeout = content, cmp.Or(trace.HopLimit, 32), 2*time.Second
 	paths, err := trace.Run(t.Context(), from.dial())
 	var words []string
 	for _, p := range paths {
@@ -147,7 +147,7 @@ func TestTraceTakesOneReplyInTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newNode(t, "/a")
 		asker, upstream := n.dial(), n.dial()
-		n.hops = []diagnosis.Hop{{Face: upstream.face}}
+		n.hops = []diagnosis.Face{upstream.face}
 		for _, wait := range []time.Duration{0, ccninfo.ReplyTimeout} {
 			request, _ := (&ccninfo.Message{Name: content, HopLimit: 9}).Encode()
 			_ = asker.Send(request)
@@ -165,7 +165,7 @@ func TestUserIgnoresRepliesToOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newNode(t, "/a")
 		upstream := n.dial()
-		n.hops = []diagnosis.Hop{{Face: upstream.face}}
+		n.hops = []diagnosis.Face{upstream.face}
 		go func() {
 			for _, change := range []func(*ccninfo.Message){
 				func(m *ccninfo.Message) { m.RequestID++ },
@@ -182,5 +182,33 @@ func TestUserIgnoresRepliesToOthers(t *testing.T) {
 		for range 3 {
 			expectTrace(t, n, probe.Trace{HopLimit: 2}, "timed out")
 		}
+	})
+}
+
+func TestSurveysKeepToTheirBudget(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := newNode(t, "/a")
+		n.cached, n.surveyTime = []ccnx.Name{content.Append(ccnx.NumberSegment(ccnx.SegmentChunk, 0))}, 900*time.Millisecond
+		if p := expectTrace(t, n, probe.Trace{}, "NO_ERROR a")[0]; p.RTT != 1 {
+			t.Errorf("a trace of the path alone took %v ms", p.RTT)
+		}
+		withCache := probe.Trace{Flags: ccninfo.FlagCache}
+		for range 3 {
+			expectTrace(t, n, withCache, "NO_ERROR a (ccnx:/p/file false 1)")
+		}
+		expectTrace(t, n, withCache, "NO_ERROR a (ccnx:/p/file false unknown)")
+		time.Sleep(time.Minute)
+		expectTrace(t, n, withCache, "NO_ERROR a (ccnx:/p/file false 1)")
+		n.surveyTime = time.Hour
+		expectTrace(t, n, withCache, "NO_ERROR a (ccnx:/p/file false unknown)")
+	})
+}
+
+func TestAccessRulesHideTheCache(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := newNode(t, "/a")
+		n.cached, n.denied = []ccnx.Name{content}, true
+		expectTrace(t, n, probe.Trace{}, "ADMIN_PROHIB a")
+		expectPing(t, n, probe.Ping{Name: content}, "1: prohibited")
 	})
 }
