@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	readSize     = 64 << 10
+	readSize     = 512 << 10
 	writeTimeout = 10 * time.Second
 )
 

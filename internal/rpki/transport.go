@@ -78,6 +78,7 @@ func (t *transport) connect(ctx context.Context, dial dialFunc) (*link, error) {
 		}
 		return nil, err
 	}
+	conn = batchReads(conn)
 	var stream io.ReadWriter = conn
 	if t.secure != nil {
 		stop := context.AfterFunc(opening, func() { _ = conn.Close() })
