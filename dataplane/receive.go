@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/codec/ping"
 	"github.com/ccnxdp/ccnxdp/internal/encap"
 	"github.com/ccnxdp/ccnxdp/internal/frame"
 	"github.com/ccnxdp/ccnxdp/internal/mem"
@@ -119,7 +120,8 @@ func (w *worker) accept(in *face, addr frame.Addr, length int, sum encap.Sum) {
 	b := w.stash.Bytes(addr, length)
 	p := &w.batch[w.filled]
 	p.addr, p.face, p.sum = addr, in.id, sum
-	if p.view.Parse(b) != ccnx.FaultNone || int(p.view.Length) != length {
+	// The Interest Return of a ping keeps the ping's message type, and goes to control.
+	if fault := p.view.Parse(b); fault != ccnx.FaultNone && (fault != ccnx.FaultMessage || !ping.IsRequest(b)) || int(p.view.Length) != length {
 		w.counters.faces[in.id.slot()].in.count(ccnx.TypeReturn+1, length)
 		w.captureIf(in.id, false, b)
 		w.drop(DropMalformed, in.id, b)
