@@ -182,6 +182,29 @@ func TestFindsTheServer(t *testing.T) {
 	}
 }
 
+func TestNoticesThatAServiceHasMoved(t *testing.T) {
+	var moved atomic.Bool
+	current := newMock(t, holding(url))
+	former := newMock(t, func(request *wire.Message) []*wire.Message {
+		if moved.Load() {
+			return replyTo(request, wire.CodeExpiredSiteInfo, nil)
+		}
+		return holding(url)(request)
+	})
+	root := newMock(t, func(request *wire.Message) []*wire.Message {
+		site := map[bool]wire.Site{false: former.site, true: current.site}[moved.Load()]
+		return holding(wire.NewValue(1, wire.TypeSite, site.Encode()))(request)
+	})
+	c := newClient(t, Options{}, root.site)
+	for _, name := range []string{"p/a", "p/b", "p/c"} {
+		moved.Store(name == "p/c")
+		must(c.Resolve(t.Context(), Query{Handle: name}))
+	}
+	if root.requests.Load() != 2 || current.requests.Load() != 1 {
+		t.Errorf("the root got %d requests, and the new service %d", root.requests.Load(), current.requests.Load())
+	}
+}
+
 func TestChecksResponses(t *testing.T) {
 	other := must(rsa.GenerateKey(rand.Reader, 1024))
 	for want, spoil := range map[string]func(request, reply *wire.Message){

@@ -39,7 +39,10 @@ func ParseDraft(text string) (Draft, error) {
 		return d, fmt.Errorf("value %.60q is not of the form TYPE=DATA or INDEX:TYPE=DATA", text)
 	}
 	var err error
-	if d.Data, err = parseData(wire.Value{Type: d.Type}, data); err != nil {
+	if d.Data, err = parseData(wire.Value{Type: d.Type}, data); err == nil {
+		err = wire.Value{Type: d.Type, Data: d.Data}.CheckData()
+	}
+	if err != nil {
 		return d, fmt.Errorf("value %.60q: %w", label, err)
 	}
 	return d, nil

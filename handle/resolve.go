@@ -55,10 +55,11 @@ func (c *Client) Resolve(ctx context.Context, q Query) (Result, error) {
 // walk is the state of one operation. Every step that could recur takes one of its hops.
 type walk struct {
 	*Client
-	hops int
+	hops   int
+	cached []string // the handles that the cache has answered for
 }
 
-func (c *Client) newWalk() *walk { return &walk{c, c.options.MaxHops} }
+func (c *Client) newWalk() *walk { return &walk{Client: c, hops: c.options.MaxHops} }
 
 func (w *walk) hop() error {
 	if w.hops--; w.hops < 0 {
@@ -104,6 +105,7 @@ func (w *walk) fetch(ctx context.Context, q Query) (Result, error) {
 	now := time.Now()
 	if !q.Restricted && !q.Fresh && !q.Primary {
 		if result, ok := w.cache.get(query, now); ok {
+			w.cached = append(w.cached, q.Handle)
 			return result, nil
 		}
 	}
@@ -136,8 +138,26 @@ func (w *walk) fetch(ctx context.Context, q Query) (Result, error) {
 	return result, nil
 }
 
-// do sends a request to the service of its handle, and on through referrals.
+// do carries out a request. If the cache led it to a service that is silent or disowns the handle,
+// that service may have moved: it is looked up again, and a refused request is repeated.
 func (w *walk) do(ctx context.Context, req request) ([]byte, error) {
+	earlier := len(w.cached)
+	body, err := w.send(ctx, req)
+	disowned := errors.Is(err, wire.CodeNotResponsible) || errors.Is(err, wire.CodeExpiredSiteInfo)
+	if len(w.cached) == earlier || !disowned && !errors.As(err, new(failures)) {
+		return body, err
+	}
+	for _, name := range w.cached[earlier:] {
+		w.cache.forget(name)
+	}
+	if disowned && w.hop() == nil {
+		return w.send(ctx, req)
+	}
+	return nil, err
+}
+
+// send sends a request to the service of its handle, and on through referrals.
+func (w *walk) send(ctx context.Context, req request) ([]byte, error) {
 	sites, err := w.service(ctx, wire.Prefix(req.name))
 	for err == nil {
 		var reply response
@@ -178,6 +198,7 @@ func (w *walk) service(ctx context.Context, prefix string) ([]wire.Site, error) 
 	}
 	unknown := wire.Query{Handle: wire.PrefixHandle(prefix), Types: []string{""}} // no real query has this filter
 	if _, ok := w.cache.get(unknown, time.Now()); ok {
+		w.cached = append(w.cached, unknown.Handle)
 		return w.options.Root, nil
 	}
 	result, err := w.resolve(ctx, Query{Handle: unknown.Handle, Types: serviceTypes})

@@ -66,8 +66,12 @@ func (f *handleFlags) addIdentity(cmd *cobra.Command, prefix string) {
 	cmd.MarkFlagsMutuallyExclusive(prefix+"key", prefix+"secret-file")
 }
 
-// load reads the site file and, if one is given, the key. prefix gives the default administrator.
-func (f *handleFlags) load(prefix string) (options handle.Options, err error) {
+// load reads the site file and, if one is given, the key, whose owner is by default that of name's prefix.
+func (f *handleFlags) load(name string) (options handle.Options, err error) {
+	prefix, isPrefix := wire.DescribedPrefix(name)
+	if !isPrefix {
+		prefix = wire.Prefix(name)
+	}
 	options = f.options
 	site := cmp.Or(f.site, os.Getenv(handleSiteVariable))
 	if site == "" {
@@ -105,10 +109,7 @@ func (f *handleFlags) identity(prefix string) (id *handle.Identity, err error) {
 	case err != nil:
 	case f.who != "":
 		id.Ref, err = wire.ParseRef(f.who)
-	case id.Ref.Handle != "":
-	case prefix == "":
-		err = errors.New("the key's file does not say whose it is; give --id INDEX:HANDLE")
-	default:
+	case id.Ref.Handle == "":
 		id.Ref = wire.Ref{Handle: wire.PrefixHandle(prefix), Index: 300}
 	}
 	return id, err
@@ -120,11 +121,7 @@ func (f *handleFlags) with(typed string, use func(client *handle.Client, name st
 	if err != nil {
 		return usageError{err}
 	}
-	prefix, isPrefix := wire.DescribedPrefix(name)
-	if !isPrefix {
-		prefix = wire.Prefix(name)
-	}
-	if f.options, err = f.load(prefix); err != nil {
+	if f.options, err = f.load(name); err != nil {
 		return err
 	}
 	client, err := handle.NewClient(f.options)

@@ -112,11 +112,7 @@ func newHandleBatchCommand() *cobra.Command {
 		if *dryRun {
 			return printHandleBatch(cmd, operations)
 		}
-		prefix := ""
-		if len(operations) > 0 {
-			prefix = wire.Prefix(operations[0].Record.Handle)
-		}
-		options, err := flags.load(prefix)
+		options, err := flags.load(operations[0].Record.Handle)
 		if err != nil {
 			return err
 		}

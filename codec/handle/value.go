@@ -2,6 +2,7 @@ package handle
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -81,6 +82,29 @@ func (v Value) Is(valueType string) bool { return Equal(v.Type, valueType) }
 
 // IsSite reports whether the value's data is a Site.
 func (v Value) IsSite() bool { return v.Is(TypeSite) || v.Is(TypePrefixSite) || v.Is(TypeDelegate) }
+
+// CheckData reports data that does not have the format of the value's type.
+func (v Value) CheckData() (err error) {
+	switch {
+	case v.Is(TypeAdmin):
+		_, err = DecodeAdmin(v.Data)
+	case v.Is(TypeGroup):
+		_, err = DecodeGroup(v.Data)
+	case v.Is(TypePublicKey):
+		_, err = DecodePublicKey(v.Data)
+	case v.IsSite():
+		_, err = DecodeSite(v.Data)
+	case v.Is(TypeLink):
+		_, err = DecodeLink(v.Data)
+	case v.Is(TypeRoute):
+		_, err = DecodeRoute(v.Data)
+	case v.Is(TypeAlias), v.Is(TypeService), v.Is(TypePrefixService):
+		err = CheckName(string(v.Data))
+	case v.Is(TypeSecretKey) && len(v.Data) == 0:
+		err = errors.New("the secret key is empty")
+	}
+	return err
+}
 
 // Expiry returns until when a copy that was fetched at now may be used.
 func (v Value) Expiry(now time.Time) time.Time {

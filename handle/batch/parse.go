@@ -48,6 +48,9 @@ func Read(path string) ([]Operation, error) {
 		return name, nil
 	}
 	operations, err := parse(string(text), locate)
+	if err == nil && len(operations) == 0 {
+		err = errors.New("it has no operations")
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

@@ -168,24 +168,12 @@ func checkValues(values []wire.Value) error {
 	return nil
 }
 
-func checkValue(v wire.Value) (err error) {
+func checkValue(v wire.Value) error {
 	switch {
 	case v.Index == 0 || v.Index > math.MaxInt32:
-		err = fmt.Errorf("an index is from 1 to %d", math.MaxInt32)
+		return fmt.Errorf("an index is from 1 to %d", math.MaxInt32)
 	case !utf8.ValidString(v.Type) || slices.ContainsFunc(v.References, func(r wire.Ref) bool { return !utf8.ValidString(r.Handle) }):
-		err = errors.New("its type or a reference is not UTF-8")
-	case v.Is(wire.TypeAdmin):
-		_, err = wire.DecodeAdmin(v.Data)
-	case v.Is(wire.TypeGroup):
-		_, err = wire.DecodeGroup(v.Data)
-	case v.Is(wire.TypePublicKey):
-		_, err = wire.DecodePublicKey(v.Data)
-	case v.IsSite():
-		_, err = wire.DecodeSite(v.Data)
-	case v.Is(wire.TypeAlias), v.Is(wire.TypeService), v.Is(wire.TypePrefixService):
-		err = wire.CheckName(string(v.Data))
-	case v.Is(wire.TypeSecretKey) && len(v.Data) == 0:
-		err = errors.New("the secret key is empty")
+		return errors.New("its type or a reference is not UTF-8")
 	}
-	return err
+	return v.CheckData()
 }

@@ -169,7 +169,8 @@ func (s *Server) replyTo(m *wire.Message, result outcome, now time.Time) wire.Me
 func (s *Server) reply(req *request, c *call, result outcome, flags wire.Flags) error {
 	m := s.replyTo(&req.Message, result, s.now())
 	m.Op, m.Flags = c.op, m.Flags|flags
-	if req.Flags.Has(wire.FlagRequestDigest) || result.code == wire.CodeAuthNeeded {
+	always := result.code == wire.CodeAuthNeeded || result.ok() && c.op == wire.OpVerify // sections 3.5.1 and 3.5.4
+	if always || req.Flags.Has(wire.FlagRequestDigest) {
 		m.Flags |= wire.FlagRequestDigest
 		m.Body = append(req.Digest(m.Version).Append(nil), m.Body...)
 	}
