@@ -16,6 +16,7 @@ const (
 	DropNotAllowed    // by an allow list, or from an address that no wire carries
 	DropFaceLimit
 	DropFaceGone
+	DropSocketFull
 	DropNoFrame
 	DropHandOffFull
 	DropControlFull
@@ -70,6 +71,7 @@ var dropInfo = [fates]struct {
 	DropNotAllowed:       {name: "not_allowed"},
 	DropFaceLimit:        {name: "face_limit"},
 	DropFaceGone:         {name: "face_gone"},
+	DropSocketFull:       {name: "socket_full"},
 	DropNoFrame:          {"no_frame", ccnx.ReturnNoResources},
 	DropHandOffFull:      {"hand_off_full", ccnx.ReturnCongested},
 	DropControlFull:      {name: "control_full"},

@@ -49,10 +49,21 @@ func (e *Engine) AddPort(queues int) (*Port, error) {
 // Worker returns the worker that owns one of the port's queues.
 func (p *Port) Worker(queue int) int { return (p.first + queue) % len(p.engine.workers) }
 
+// receiveOnly marks a queue that cannot send.
+type receiveOnly struct{ Queue }
+
+// ReceiveOnly marks a queue that cannot send, as on an interface with more RX than TX queues.
+// Such queues must come last.
+func ReceiveOnly(q Queue) Queue { return receiveOnly{q} }
+
 // SetQueues gives the port's queues to the workers, in place of any that it had. Once it returns
 // no worker uses the old ones. A worker without a queue of this port sends through one that has.
 func (p *Port) SetQueues(parser encap.Parser, queues []Queue) {
 	e := p.engine
+	sending := slices.IndexFunc(queues, func(q Queue) bool { _, is := q.(receiveOnly); return is })
+	if sending < 0 {
+		sending = len(queues)
+	}
 	for _, w := range e.workers {
 		var own []rxQueue
 		for i, q := range queues {
@@ -61,10 +72,10 @@ func (p *Port) SetQueues(parser encap.Parser, queues []Queue) {
 			}
 		}
 		tx := txQueue{port: p.index}
-		if len(own) > 0 {
+		if len(own) > 0 && slices.Index(queues, own[0].Queue) < sending {
 			tx.queue, tx.descs = own[0].Queue, make([]frame.Desc, 0, txBatch)
-		} else if len(queues) > 0 {
-			tx.via = &w.toWorkers[p.Worker(w.id%len(queues))]
+		} else if sending > 0 {
+			tx.via = &w.toWorkers[p.Worker(w.id%sending)]
 		}
 		w.do(func() {
 			w.flush()
