@@ -32,6 +32,9 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(
+		newGetCommand(),
+		newPublishCommand(),
+		newKeygenCommand(),
 		newDumpCommand(),
 		newRPKICommand(),
 		newHandleCommand(),

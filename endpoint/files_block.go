@@ -1,0 +1,77 @@
+package endpoint
+
+import (
+	"crypto/sha256"
+	"errors"
+	"io"
+	"os"
+	"slices"
+	"sync"
+)
+
+const (
+	blockSize  = 64 << 10 // about what is read from the disk at once
+	blockSlots = 128      // enough for the largest window of common objects
+)
+
+type digest = [sha256.Size]byte
+
+// block is a run of a file's data objects, read with one system call. In a tree it is what one leaf
+// manifest points to.
+type block struct {
+	mu     sync.Mutex
+	serial uint64 // of the file; 0 while empty
+	number int64
+
+	data    []byte
+	digests []digest // of the objects and last of the leaf manifest; in a tree only
+	leaf    []byte
+	scratch []byte
+}
+
+// blocks is a direct-mapped cache.
+type blocks [blockSlots]block
+
+func (b *block) payload(o *openFile, n int) []byte {
+	return b.data[int64(n)*o.payloadSize : min(int64(n+1)*o.payloadSize, int64(len(b.data)))]
+}
+
+func (b *block) read(o *openFile, number int64) error {
+	size := o.payloadSize * o.perBlock
+	start := number * size
+	size = min(size, o.info.Size()-start)
+	b.serial, b.data = 0, slices.Grow(b.data[:0], int(size))[:size]
+	if _, err := o.file.ReadAt(b.data, start); errors.Is(err, io.EOF) {
+		return errChanged
+	} else if err != nil {
+		return err
+	}
+	b.serial, b.number = o.serial, number
+	return nil
+}
+
+// lockBlock returns a block of o, which the caller must unlock.
+func (f *Files) lockBlock(o *openFile, number int64) (*block, error) {
+	b := &f.blocks[(o.serial*37+uint64(number))%blockSlots]
+	b.mu.Lock()
+	if b.serial == o.serial && b.number == number {
+		return b, nil
+	}
+	err := b.read(o, number)
+	if err == nil && o.tree != nil {
+		err = b.hash(o) // what has changed gets another hash, which nobody asks for
+	} else if err == nil {
+		err = o.checkUnchanged()
+	}
+	if err == nil {
+		return b, nil
+	}
+	b.serial = 0
+	b.mu.Unlock()
+	f.shelf.drop(o)
+	if errors.Is(err, errChanged) || errors.Is(err, os.ErrClosed) {
+		return nil, ErrNoResources // the next try opens the file anew
+	}
+	f.opts.Log.Warn("cannot read a file", "name", o.name, "error", err)
+	return nil, err
+}

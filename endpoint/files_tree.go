@@ -1,0 +1,208 @@
+package endpoint
+
+import (
+	"crypto/sha256"
+	"hash/maphash"
+	"slices"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/codec/flic"
+)
+
+const (
+	// dataOverhead is a nameless object's fixed header, message, PayloadType and Payload headers.
+	dataOverhead = ccnx.FixedHeaderSize + 3*ccnx.TLVHeaderSize + 1
+	// manifestOverhead adds the node, its size, and a hash group with its constructor's id.
+	manifestOverhead = dataOverhead + 7*ccnx.TLVHeaderSize + 8 + 1
+	pointerSize      = ccnx.TLVHeaderSize + sha256.Size
+
+	constructorID = 1
+	// blockBits numbers the blocks of the largest file in the smallest objects.
+	blockBits = 28
+	blockMask = 1<<blockBits - 1
+)
+
+// tree is the index of a file's FLIC tree. The named root points to one nameless manifest, under
+// which all the data lies at the same depth. Data and leaf manifests are not kept: a hash leads to
+// the block that they are made from.
+type tree struct {
+	root  *ccnx.Packet
+	hash  digest // the root's
+	upper map[digest][]byte
+
+	// entries is sorted. Each has a block's number in its low bits, under a fingerprint of the hash of
+	// one of its objects. The fingerprint is seeded, so that nobody can make up hashes that hit.
+	entries []uint64
+	seed    maphash.Seed
+}
+
+func (t *tree) fingerprint(d digest) uint64 { return maphash.Bytes(t.seed, d[:]) &^ blockMask }
+
+func (t *tree) memory() int {
+	size := len(t.root.Wire) + 8*cap(t.entries)
+	for _, manifest := range t.upper {
+		size += len(manifest)
+	}
+	return size
+}
+
+// subtree is a manifest, as its parent sees it.
+type subtree struct {
+	hash digest
+	size uint64
+}
+
+func hashOf(packet []byte) digest { return sha256.Sum256(packet[packet[7]:]) }
+
+func manifestObject(size uint64, children []digest, constructors ...flic.Constructor) (*ccnx.Object, error) {
+	group := flic.Group{ConstructorID: constructorID, Pointers: make([]ccnx.Hash, len(children))}
+	for i, child := range children {
+		group.Pointers[i] = ccnx.SHA256Hash(child)
+	}
+	m := flic.Manifest{Size: size, HasSize: true, Constructors: constructors, Groups: []flic.Group{group}}
+	payload, err := m.Encode()
+	return &ccnx.Object{PayloadType: ccnx.PayloadManifest, Payload: payload}, err
+}
+
+func appendManifest(b []byte, size uint64, children []digest) ([]byte, error) {
+	object, err := manifestObject(size, children)
+	if err != nil {
+		return b, err
+	}
+	return object.Append(b)
+}
+
+func appendData(b, payload []byte) ([]byte, error) {
+	return (&ccnx.Object{HasPayloadType: true, Payload: payload}).Append(b)
+}
+
+// hash makes the block's objects, for their hashes, and its leaf manifest.
+func (b *block) hash(o *openFile) (err error) {
+	b.digests = b.digests[:0]
+	for n := range int(min(o.perBlock, o.objects()-b.number*o.perBlock)) {
+		if b.scratch, err = appendData(b.scratch[:0], b.payload(o, n)); err != nil {
+			return err
+		}
+		b.digests = append(b.digests, hashOf(b.scratch))
+	}
+	if b.leaf, err = appendManifest(b.leaf[:0], uint64(len(b.data)), b.digests); err != nil {
+		return err
+	}
+	b.digests = append(b.digests, hashOf(b.leaf))
+	return nil
+}
+
+func (f *Files) buildTree(o *openFile) (*tree, error) {
+	fanOut := (f.opts.ObjectSize - manifestOverhead) / pointerSize
+	o.payloadSize = int64(f.opts.ObjectSize - dataOverhead)
+	o.perBlock = min(int64(fanOut), max(blockSize/o.payloadSize, 4))
+	count := (o.objects() + o.perBlock - 1) / o.perBlock
+	t := &tree{upper: map[digest][]byte{}, entries: make([]uint64, 0, o.objects()+count), seed: maphash.MakeSeed()}
+
+	level := make([]subtree, 0, count)
+	var b block
+	for number := range count {
+		err := f.alive.Err()
+		if err == nil {
+			err = b.read(o, number)
+		}
+		if err == nil {
+			err = b.hash(o)
+		}
+		if err != nil {
+			return nil, err
+		}
+		for _, d := range b.digests {
+			t.entries = append(t.entries, t.fingerprint(d)|uint64(number))
+		}
+		level = append(level, subtree{b.digests[len(b.digests)-1], uint64(len(b.data))})
+	}
+	slices.Sort(t.entries)
+
+	err := o.checkUnchanged()
+	for err == nil && len(level) > 1 {
+		level, err = t.addLevel(level, fanOut)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if t.root, err = f.signRoot(o.name, level[0]); err != nil {
+		return nil, err
+	}
+	t.hash = hashOf(t.root.Wire)
+	return t, nil
+}
+
+// addLevel makes the manifests that point to level.
+func (t *tree) addLevel(level []subtree, fanOut int) (parents []subtree, err error) {
+	for children := range slices.Chunk(level, fanOut) {
+		var size uint64
+		var digests []digest
+		for _, child := range children {
+			size, digests = size+child.size, append(digests, child.hash)
+		}
+		packet, err := appendManifest(nil, size, digests)
+		if err != nil {
+			return nil, err
+		}
+		parent := subtree{hashOf(packet), size}
+		t.upper[parent.hash], parents = packet, append(parents, parent)
+	}
+	return parents, nil
+}
+
+func (f *Files) signRoot(name ccnx.Name, top subtree) (*ccnx.Packet, error) {
+	root, err := manifestObject(top.size, []digest{top.hash},
+		flic.Constructor{ID: constructorID, Schema: flic.SchemaHash, Locators: []ccnx.Link{{Name: name}}})
+	if err != nil {
+		return nil, err
+	}
+	root.Name = name
+	packet, err := f.opts.Signer.Encode(root)
+	if err != nil {
+		return nil, err
+	}
+	return ccnx.Decode(packet)
+}
+
+func (f *Files) appendFromTree(b []byte, o *openFile, i *ccnx.Interest) ([]byte, error) {
+	t := o.tree
+	want, byHash := i.ObjectHash.SHA256()
+	if !byHash || want == t.hash {
+		root := *t.root.Object
+		root.CacheTime = f.cacheUntil() // a hop-by-hop header, which neither hash nor signature covers
+		return root.Append(b)
+	}
+	if !i.KeyID.IsZero() {
+		return b, ErrNoRoute // only the root has one
+	}
+	if manifest, ok := t.upper[want]; ok {
+		return append(b, manifest...), nil
+	}
+	fingerprint := t.fingerprint(want)
+	first, _ := slices.BinarySearch(t.entries, fingerprint)
+	// A second candidate is rare, unless the file repeats itself; then the first one has the object.
+	for _, entry := range t.entries[first:] {
+		if entry&^blockMask != fingerprint {
+			break
+		}
+		block, err := f.lockBlock(o, int64(entry&blockMask))
+		if err != nil {
+			return b, err
+		}
+		n := slices.Index(block.digests, want)
+		if n == len(block.digests)-1 {
+			b = append(b, block.leaf...)
+		} else if n >= 0 {
+			b, err = appendData(b, block.payload(o, n))
+		}
+		if block.mu.Unlock(); n >= 0 {
+			return b, err
+		}
+		if o.checkUnchanged() != nil {
+			f.shelf.drop(o)
+			break
+		}
+	}
+	return b, ErrNoRoute
+}

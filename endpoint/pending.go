@@ -1,0 +1,191 @@
+package endpoint
+
+import (
+	"crypto/sha256"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+)
+
+// pooledSize holds any packet that fits a common MTU.
+const pooledSize = 1536
+
+var buffers = sync.Pool{New: func() any { return new([pooledSize]byte) }}
+
+// answer is what ends a request: a Content Object, an Interest Return or a socket's error.
+type answer struct {
+	packet  *ccnx.Packet
+	err     error
+	digest  [sha256.Size]byte
+	arrived time.Time
+	buffer  *[pooledSize]byte // under packet, if nobody else has it
+}
+
+func decodeAnswer(data []byte, now time.Time) (a answer, err error) {
+	var own []byte
+	if len(data) <= pooledSize {
+		a.buffer = buffers.Get().(*[pooledSize]byte)
+		own = a.buffer[:0]
+	}
+	if a.packet, err = ccnx.Decode(ccnx.RepairLength(append(own, data...))); err != nil {
+		return answer{}, err
+	}
+	if a.arrived = now; a.packet.Type == ccnx.TypeReturn {
+		a.err = ReturnError(a.packet.Interest.ReturnCode)
+	} else {
+		a.digest = sha256.Sum256(a.packet.Message())
+	}
+	return a, nil
+}
+
+// release gives the packet's memory back. Nothing may refer to the packet afterwards.
+func (a *answer) release() {
+	if a.buffer != nil {
+		buffers.Put(a.buffer)
+	}
+	a.packet, a.buffer = nil, nil
+}
+
+// request is an Interest that waits for its answer. Its owner may not change link while it is
+// pending.
+type request struct {
+	link  ccnx.Link
+	inbox *inbox
+	item  *item // the transfer's, if it is part of one
+
+	twin *request // the next under the same key; under the table's lock
+}
+
+type delivery struct {
+	request *request
+	answer
+}
+
+// inbox collects the answers for one goroutine.
+type inbox struct {
+	wake       chan struct{}
+	deliveries []delivery // under the table's lock
+}
+
+func newInbox() *inbox { return &inbox{wake: make(chan struct{}, 1)} }
+
+// key is what finds a request: its SHA-256 restriction, else its name. Restrictions by other hash
+// functions, which a nameless object could meet, are all under the zero key.
+type key struct {
+	name   ccnx.Name
+	digest [sha256.Size]byte
+}
+
+func keyOf(link ccnx.Link) key {
+	if link.ObjectHash.IsZero() {
+		return key{name: link.Name}
+	}
+	digest, _ := link.ObjectHash.SHA256()
+	return key{digest: digest}
+}
+
+// pending is a consumer's table of requests.
+type pending struct {
+	mu       sync.Mutex
+	requests map[key]*request
+}
+
+// add enters r, and reports whether an equal request was there already.
+func (p *pending) add(r *request) (joined bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.requests == nil {
+		p.requests = map[key]*request{}
+	}
+	k := keyOf(r.link)
+	r.twin, p.requests[k] = p.requests[k], r
+	return r.twin != nil && r.twin.link == r.link
+}
+
+// remove takes r out, if it is still there.
+func (p *pending) remove(r *request) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.extract(nil, keyOf(r.link), func(other *request) bool { return other == r })
+}
+
+// extract moves the requests under k that match from the table to found.
+func (p *pending) extract(found []*request, k key, match func(*request) bool) []*request {
+	first := p.requests[k]
+	if first == nil {
+		return found
+	}
+	for at := &first; *at != nil; {
+		if r := *at; match(r) {
+			found, *at, r.twin = append(found, r), r.twin, nil
+		} else {
+			at = &r.twin
+		}
+	}
+	if first == nil {
+		delete(p.requests, k)
+	} else {
+		p.requests[k] = first
+	}
+	return found
+}
+
+// deliver matches answers to requests as in RFC 8569 section 9, and counts those that match none.
+func (p *pending) deliver(answers []answer) (unsolicited uint64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	found := make([]*request, 0, 8)
+	for _, a := range answers {
+		found = found[:0]
+		if o := a.packet.Object; o != nil {
+			satisfies := func(r *request) bool { return a.packet.Satisfies(r.link) }
+			found = p.extract(found, key{digest: a.digest}, func(r *request) bool {
+				// The key has matched the hash, which Satisfies would compute again.
+				return (o.Name.IsZero() || o.Name == r.link.Name) &&
+					(r.link.KeyID.IsZero() || o.Validation != nil && o.Validation.KeyID == r.link.KeyID)
+			})
+			found = p.extract(found, key{name: o.Name}, satisfies)
+			if !o.Name.IsZero() {
+				found = p.extract(found, key{}, satisfies)
+			}
+		} else if a.packet.Type == ccnx.TypeReturn {
+			link := a.packet.Interest.Link()
+			found = p.extract(found, keyOf(link), func(r *request) bool { return r.link.Name == link.Name && r.link.KeyID == link.KeyID })
+		}
+		if len(found) == 0 {
+			unsolicited++
+			a.release()
+		} else if len(found) > 1 {
+			a.buffer = nil
+		}
+		post(found, a)
+	}
+	return unsolicited
+}
+
+func post(requests []*request, a answer) {
+	for _, r := range requests {
+		if r.inbox.deliveries = append(r.inbox.deliveries, delivery{r, a}); len(r.inbox.wake) == 0 {
+			r.inbox.wake <- struct{}{} // only the lock's holder sends
+		}
+	}
+}
+
+func (p *pending) failAll(err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for k := range p.requests {
+		post(p.extract(nil, k, func(*request) bool { return true }), answer{err: err})
+	}
+}
+
+// take returns in's answers, and keeps spare, the last that it returned, to collect the next.
+func (p *pending) take(in *inbox, spare []delivery) []delivery {
+	spare = slices.Delete(spare, 0, len(spare))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	spare, in.deliveries = in.deliveries, spare
+	return spare
+}

@@ -1,0 +1,332 @@
+package endpoint
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/endpoint/internal/transport"
+)
+
+const (
+	// maxHeld bounds the memory of a transfer: objects that wait for an earlier one, manifests not
+	// yet worked off, and room for the answers to all that is in flight.
+	maxHeld = 12 << 20
+	// itemOverhead is about what the structs around a packet take.
+	itemOverhead = 640
+	// A file may have this many objects that hold no data, and two more for each that does. Else a
+	// few manifests that point to each other many times over would keep a transfer busy for ever.
+	spareObjects = 1 << 14
+
+	progressInterval = 100 * time.Millisecond
+)
+
+// layout is how objects make up a file.
+type layout interface {
+	// arrived sees each object as it comes. If the object stands for others, it returns their cursor.
+	arrived(*item) (cursor, error)
+	// accept sees each data object in order, before it is written, and says whether it ends the file.
+	accept(context.Context, *item) (last bool, err error)
+	// finish is called when there is nothing left to ask for.
+	finish() error
+}
+
+// cursor yields the links that are still to be asked for at one place in a file.
+type cursor interface{ next() (ccnx.Link, bool) }
+
+type state uint8
+
+const (
+	expanding state = iota // stands for what its cursor has left
+	spent                  // its cursor has no more
+	inFlight
+	lost    // to be asked for again
+	settled // has its object, or the error for which it never will
+)
+
+// item is a place in the file. The items form a list in the file's order.
+type item struct {
+	request
+	answer
+	after  *item
+	state  state
+	cursor cursor // while expanding
+	from   cursor // that yielded the link; nil for the first object
+	cost   int    // its share of held
+
+	serial      uint64 // of its last Interest
+	first, sent time.Time
+	timed       bool // only one Interest can have brought its answer
+}
+
+type flight struct {
+	item   *item
+	serial uint64
+}
+
+// transfer fetches one file. It asks for the earliest objects that are not yet asked for, as many as
+// its window allows, and writes from the head of the list. An error counts only once its item is
+// the head, since chunks are asked for before it is known that they exist.
+type transfer struct {
+	c       *Consumer
+	layout  layout
+	out     io.Writer
+	maxSize int64
+	report  func(Progress)
+
+	head *item
+	scan *item // no item before it is expanding
+
+	resumed time.Time // when the output last held the transfer up
+
+	inbox    *inbox
+	window   window
+	flights  []flight // in the order sent; some are stale
+	lost     []*item  // likewise
+	open     int      // items in flight or lost
+	held     int
+	largest  int // cost of one object
+	encoded  []byte
+	outgoing []transport.Message
+
+	progress    Progress
+	dataObjects int64
+	hollow      int64 // objects without data that the head has passed
+}
+
+func newTransfer(c *Consumer, w window, out io.Writer, maxSize int64, report func(Progress)) *transfer {
+	return &transfer{c: c, out: out, maxSize: maxSize, report: report, inbox: newInbox(), window: w, progress: Progress{Total: -1}}
+}
+
+func (t *transfer) run(ctx context.Context, link ccnx.Link, first *ccnx.Packet) error {
+	t.head = &item{request: request{link: link}}
+	t.settle(t.head, answer{packet: first})
+	t.scan = t.head
+	defer func() { t.cancel(t.head) }()
+	timer := time.NewTimer(maxRTO)
+	defer timer.Stop()
+	var deliveries []delivery
+	var reported time.Time
+	for {
+		// Writing may block. The time is read before the inbox, so that answers that came in the
+		// meantime are never taken for lost.
+		now := time.Now()
+		deliveries = t.c.pending.take(t.inbox, deliveries)
+		for _, d := range deliveries {
+			t.receive(d.request.item, d.answer, now)
+		}
+		due := t.findLosses(now)
+		t.fill(now)
+		blocked := t.head
+		if done, err := t.write(ctx); done || err != nil {
+			return err
+		}
+		if time.Since(now) > maxRTO {
+			t.resumed = time.Now()
+		}
+		if t.report != nil && now.Sub(reported) >= progressInterval {
+			t.report(t.progress)
+			reported = now
+		}
+		if t.head != blocked && t.window.hasRoom() && t.scan != nil {
+			due = now // writing has made room, or has reached an item that may now be asked for
+		}
+		if err := t.c.wait(ctx, t.inbox, timer, due); err != nil {
+			return err
+		}
+	}
+}
+
+// overdue reports whether it has been asked for for as long as the consumer's patience lasts.
+func (t *transfer) overdue(it *item, now time.Time) bool {
+	return min(now.Sub(it.first), now.Sub(t.resumed)) >= t.c.opts.Timeout
+}
+
+func (t *transfer) receive(it *item, a answer, now time.Time) {
+	if it.state != inFlight && it.state != lost {
+		return // given up
+	}
+	if isPassing(a.err) && !t.overdue(it, now) {
+		// It stays in flight until it is taken for lost, which paces the next try.
+		t.window.congested(it.serial)
+		t.c.pending.add(&it.request)
+		return
+	}
+	if it.state == inFlight {
+		t.window.inFlight--
+	}
+	if a.err == nil {
+		t.window.answered(it.serial, it.timed, a.arrived.Sub(it.sent), a.arrived)
+	}
+	t.open--
+	t.settle(it, a)
+}
+
+func (t *transfer) settle(it *item, a answer) {
+	it.state, it.answer = settled, a
+	if a.err != nil {
+		if it.err = fmt.Errorf("%w, at %v", a.err, it.link); t.progress.Bytes > 0 {
+			it.err = fmt.Errorf("after %d bytes: %w", t.progress.Bytes, it.err)
+		}
+	} else {
+		t.progress.Objects++
+		it.cost = max(len(a.packet.Wire), pooledSize) + itemOverhead
+		t.held, t.largest = t.held+it.cost, max(t.largest, it.cost)
+		it.cursor, it.err = t.layout.arrived(it)
+	}
+	switch {
+	case it.err != nil:
+		t.cancel(it.after)
+		it.after, t.scan = nil, t.head
+	case it.cursor != nil:
+		it.release()
+		it.state, t.scan = expanding, t.head
+	}
+}
+
+// cancel gives up it and all that follow.
+func (t *transfer) cancel(it *item) {
+	for ; it != nil; it = it.after {
+		if it.state == inFlight {
+			t.window.inFlight--
+		}
+		if it.state == inFlight || it.state == lost {
+			t.c.pending.remove(&it.request)
+			t.open--
+		}
+		it.state, t.held = spent, t.held-it.cost
+	}
+}
+
+// findLosses moves overdue Interests to the lost, and returns when the next one will be overdue.
+func (t *transfer) findLosses(now time.Time) time.Time {
+	silence := false
+	for ; len(t.flights) > 0; t.flights = t.flights[1:] {
+		it := t.flights[0].item
+		if it.state == inFlight && it.serial == t.flights[0].serial {
+			due, overtaken := t.window.due(it.serial, it.sent)
+			if due.After(now) {
+				break
+			}
+			t.window.lose()
+			it.state, silence = lost, silence || !overtaken
+			if t.lost = append(t.lost, it); t.overdue(it, now) {
+				t.c.pending.remove(&it.request)
+				t.open--
+				t.settle(it, answer{err: t.c.timeoutError(t.c.opts.Timeout)})
+			}
+		}
+		t.flights[0].item = nil
+	}
+	if silence {
+		t.window.timedOut()
+	}
+	if len(t.flights) == 0 {
+		due, _ := t.window.due(t.window.serial+1, now)
+		return due
+	}
+	due, _ := t.window.due(t.flights[0].serial, t.flights[0].item.sent)
+	return due
+}
+
+// fill sends Interests while the window has room: for the lost first, then for what is next.
+func (t *transfer) fill(now time.Time) {
+	t.encoded, t.outgoing = t.encoded[:0], t.outgoing[:0]
+	t.resend(t.head, now) // all else waits for it, so it waits for no room
+	for ; len(t.lost) > 0 && t.window.hasRoom(); t.lost = t.lost[1:] {
+		t.resend(t.lost[0], now)
+		t.lost[0] = nil
+	}
+	for t.scan != nil && t.window.hasRoom() {
+		it := t.scan
+		if it.state != expanding {
+			t.scan = it.after
+			continue
+		}
+		if t.held+t.open*t.largest >= maxHeld && it != t.head {
+			break
+		}
+		link, ok := it.cursor.next()
+		if !ok {
+			it.state, it.cursor = spent, nil
+			continue
+		}
+		// The item becomes the request, and a new one after it takes the cursor over.
+		rest := &item{state: expanding, cursor: it.cursor, cost: it.cost, after: it.after}
+		*it = item{request: request{link: link, inbox: t.inbox, item: it}, from: it.cursor, after: rest, first: now}
+		t.open++
+		it.timed = !t.c.pending.add(&it.request)
+		t.launch(it, now, it.timed) // a file may hold the same object many times
+	}
+	t.c.send(t.outgoing)
+}
+
+func (t *transfer) resend(it *item, now time.Time) {
+	if it.state == lost {
+		t.progress.Retransmissions++
+		it.timed = false
+		t.launch(it, now, true)
+	}
+}
+
+func (t *transfer) launch(it *item, now time.Time, send bool) {
+	it.state, it.sent, it.serial = inFlight, now, t.window.send()
+	t.flights = append(t.flights, flight{it, it.serial})
+	if !send {
+		return
+	}
+	start := len(t.encoded)
+	var err error
+	if t.encoded, err = t.c.appendInterest(t.encoded, interestFor(it.link)); err != nil {
+		t.c.pending.remove(&it.request)
+		t.receive(it, answer{err: err}, now)
+		return
+	}
+	t.outgoing = append(t.outgoing, transport.Message{Data: t.encoded[start:]})
+}
+
+// write passes the settled items at the head on, and reports whether the file is whole.
+func (t *transfer) write(ctx context.Context) (done bool, err error) {
+	for it := t.head; it != nil; it = t.head {
+		switch {
+		case it.state != settled && it.state != spent:
+			return false, nil
+		case it.err != nil:
+			return false, it.err
+		case it.state == settled:
+			if done, err = t.writeData(ctx, it); done || err != nil {
+				return done, err
+			}
+		default:
+			t.hollow++
+		}
+		if t.hollow > spareObjects+2*t.dataObjects {
+			return false, fmt.Errorf("%w: %d objects that hold no data", ErrLimit, t.hollow)
+		}
+		if t.head, t.held = it.after, t.held-it.cost; t.scan == it {
+			t.scan = t.head
+		}
+		it.after = nil
+	}
+	return true, t.layout.finish()
+}
+
+func (t *transfer) writeData(ctx context.Context, it *item) (last bool, err error) {
+	if last, err = t.layout.accept(ctx, it); err != nil {
+		return false, err
+	}
+	data := it.packet.Object.Payload
+	if t.progress.Bytes += int64(len(data)); t.progress.Bytes > t.maxSize {
+		return false, fmt.Errorf("%w: the file has more than the %d bytes allowed", ErrLimit, t.maxSize)
+	}
+	if len(data) == 0 {
+		t.hollow++
+	} else {
+		t.dataObjects++
+	}
+	_, err = t.out.Write(data)
+	it.release()
+	return last, err
+}
