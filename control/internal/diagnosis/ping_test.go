@@ -10,15 +10,12 @@ import (
 	"github.com/ccnxdp/ccnxdp/codec/ping"
 	"github.com/ccnxdp/ccnxdp/codec/validation"
 	"github.com/ccnxdp/ccnxdp/control/internal/diagnosis"
-	"github.com/ccnxdp/ccnxdp/internal/probe"
+	"github.com/ccnxdp/ccnxdp/endpoint/probe"
 )
 
 func expectPing(t *testing.T, from *node, p probe.Ping, want string) {
 	t.Helper()
 	p.Count, p.Timeout = max(p.Count, 1), time.Second
-	if p.HopLimit == 0 {
-		p.HopLimit = 32
-	}
 	var lines []string
 	stats, err := p.Run(t.Context(), from.dial(), func(e probe.Echo) { lines = append(lines, e.String()) })
 	if got := strings.Join(lines, "; "); err != nil || got != want || stats.Sent != p.Count || stats.Answered != strings.Count(want, " ms") {

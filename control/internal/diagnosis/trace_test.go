@@ -1,7 +1,6 @@
 package diagnosis_test
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 	"testing"
@@ -12,13 +11,13 @@ import (
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/codec/validation"
 	"github.com/ccnxdp/ccnxdp/control/internal/diagnosis"
-	"github.com/ccnxdp/ccnxdp/internal/probe"
+	"github.com/ccnxdp/ccnxdp/endpoint/probe"
 )
 
 // expectTrace compares each path's result, routers and sub-blocks.
 func expectTrace(t *testing.T, from *node, trace probe.Trace, want string) []probe.Path {
 	t.Helper()
-	trace.Name, trace.HopLimit, trace.Timeout = content, cmp.Or(trace.HopLimit, 32), 2*time.Second
+	trace.Name = content
 	paths, err := trace.Run(t.Context(), from.dial())
 	var words []string
 	for _, p := range paths {

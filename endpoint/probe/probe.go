@@ -8,7 +8,8 @@ import (
 	"time"
 )
 
-// Conn carries whole packets to and from a forwarder. Closing it ends a Receive.
+// Conn carries whole packets to and from a forwarder. A Run leaves a Receive under way, which
+// closing the connection must end.
 type Conn interface {
 	Send(packet []byte) error
 	Receive() ([]byte, error)

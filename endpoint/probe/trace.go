@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,11 +20,12 @@ const maxPaths = 4096
 
 // Trace describes a CCNinfo Request.
 type Trace struct {
-	Name, User         ccnx.Name
-	HopLimit, SkipHops uint8
-	Flags              ccninfo.Flags
-	Timeout            time.Duration
-	Trusted            []*validation.PublicKey // if there are any, a Reply must be signed by one
+	Name, User ccnx.Name
+	HopLimit   uint8 // ccninfo.DefaultHopLimit if zero
+	SkipHops   uint8
+	Flags      ccninfo.Flags
+	Timeout    time.Duration           // ccninfo.ReplyTimeout if zero
+	Trusted    []*validation.PublicKey // if there are any, a Reply must be signed by one
 }
 
 // Path is one Reply.
@@ -48,7 +50,7 @@ var explanations = map[ccninfo.ReturnCode]string{
 	ccninfo.InvalidRequest: "the last router found the request invalid",
 	ccninfo.NoRoute:        "the last router has no route",
 	ccninfo.NoInfo:         "no router within the hop limit has the content",
-	ccninfo.NoSpace:        "the packet has no room for more routers; see the rest with --skip",
+	ccninfo.NoSpace:        "the packet has no room for more routers; skip the first ones to see the rest",
 	ccninfo.InfoHidden:     "the last router hides what it knows",
 	ccninfo.Prohibited:     "the last router does not allow this request",
 	ccninfo.FatalError:     "the routes form a loop, or the last router cannot reach its next hop",
@@ -57,6 +59,7 @@ var explanations = map[ccninfo.ReturnCode]string{
 // Run sends the Request and returns its Reply or, for a full discovery, all that come before the
 // timeout or the end of ctx.
 func (t Trace) Run(ctx context.Context, conn Conn) ([]Path, error) {
+	t.HopLimit, t.Timeout = cmp.Or(t.HopLimit, ccninfo.DefaultHopLimit), cmp.Or(t.Timeout, ccninfo.ReplyTimeout)
 	ctx, cancel := context.WithTimeoutCause(ctx, t.Timeout, fmt.Errorf("timed out: no reply in %v; a router on the path may not speak CCNinfo", t.Timeout))
 	defer cancel()
 	arrivals, start := listen(ctx, conn), time.Now()

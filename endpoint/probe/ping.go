@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -12,13 +13,20 @@ import (
 	"github.com/ccnxdp/ccnxdp/codec/validation"
 )
 
+// The defaults of a [Ping].
+const (
+	DefaultInterval = time.Second
+	DefaultTimeout  = 2 * time.Second
+)
+
 // Ping describes a series of Echo Requests.
 type Ping struct {
-	Name              ccnx.Name
-	Count             int // 0 for no end
-	Interval, Timeout time.Duration
-	HopLimit          uint8
-	Trusted           []*validation.PublicKey // if there are any, a sender's name must be signed by one
+	Name     ccnx.Name
+	Count    int                     // 0 for no end
+	Interval time.Duration           // DefaultInterval if zero
+	Timeout  time.Duration           // for each request; DefaultTimeout if zero
+	HopLimit uint8                   // ccnx.DefaultHopLimit if zero
+	Trusted  []*validation.PublicKey // if there are any, a sender's name must be signed by one
 }
 
 // Echo is what became of one request.
@@ -79,6 +87,7 @@ type sentEcho struct {
 // Run sends the requests, without waiting for one answer before the next request. It returns when
 // each is answered or timed out, or ctx ends.
 func (p Ping) Run(ctx context.Context, conn Conn, report func(Echo)) (stats Statistics, err error) {
+	p.Interval, p.Timeout, p.HopLimit = cmp.Or(p.Interval, DefaultInterval), cmp.Or(p.Timeout, DefaultTimeout), cmp.Or(p.HopLimit, ccnx.DefaultHopLimit)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	arrivals, next := listen(ctx, conn), time.After(0)

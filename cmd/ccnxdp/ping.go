@@ -1,0 +1,127 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/codec/validation"
+	"github.com/ccnxdp/ccnxdp/endpoint"
+	"github.com/ccnxdp/ccnxdp/endpoint/probe"
+	"github.com/ccnxdp/ccnxdp/internal/keyfile"
+)
+
+// probeFlags are what ping and ccninfo share.
+type probeFlags struct {
+	via      string
+	trust    []string
+	hopLimit uint8
+	timeout  time.Duration
+	json     *bool
+}
+
+func addProbeFlags(cmd *cobra.Command, hopLimit uint8, timeout time.Duration) *probeFlags {
+	f := &probeFlags{json: jsonFlag(cmd)}
+	flags := cmd.Flags()
+	flags.StringVar(&f.via, "via", "", "start at the forwarder at `URL` rather than the local router")
+	flags.StringArrayVar(&f.trust, "trust", nil, "believe only a router whose public key is in `FILE`; may be repeated")
+	flags.Uint8Var(&f.hopLimit, "hop-limit", hopLimit, "reach at most `N` routers")
+	flags.DurationVar(&f.timeout, "timeout", timeout, "wait this long for a reply")
+	return f
+}
+
+// load checks the name and the flags, and reads the keys.
+func (f *probeFlags) load(uri string) (name ccnx.Name, trusted []*validation.PublicKey, err error) {
+	switch {
+	case f.hopLimit == 0:
+		err = errors.New("--hop-limit must be above 0")
+	case f.timeout <= 0:
+		err = errors.New("--timeout must be above 0")
+	case f.via != "":
+		err = endpoint.CheckAddress(f.via)
+	}
+	if err == nil {
+		name, err = parseContentName(uri)
+	}
+	if err == nil {
+		trusted, err = keyfile.Public(f.trust)
+	}
+	if err != nil {
+		return name, nil, usageError{err}
+	}
+	return name, trusted, nil
+}
+
+// connect calls use with a connection to the first router.
+func (f *probeFlags) connect(ctx context.Context, use func(probe.Conn) error) error {
+	dialing, cancel := context.WithTimeout(ctx, f.timeout)
+	defer cancel()
+	socket, err := probe.Dial(dialing, cmp.Or(f.via, endpoint.LocalRouter))
+	if err == nil {
+		defer socket.Close()
+		err = use(socket)
+	}
+	if err != nil {
+		return (&getFlags{via: f.via}).explain(ctx, err)
+	}
+	return nil
+}
+
+func newPingCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "ping NAME",
+		Short:   "Time the way to a router, a publisher or a cached object",
+		Long:    "Sends Echo Requests (RFC 9508) for NAME, and exits with 0 if any is answered.",
+		Example: "  ccnxdp ping ccnx:/example -c 10",
+		Args:    cobra.ExactArgs(1),
+	}
+	var p probe.Ping
+	f := addProbeFlags(cmd, ccnx.DefaultHopLimit, probe.DefaultTimeout)
+	cmd.Flags().IntVarP(&p.Count, "count", "c", 4, "send `N` requests; 0 goes on until interrupted")
+	cmd.Flags().DurationVarP(&p.Interval, "interval", "i", probe.DefaultInterval, "wait this long between requests")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if p.Count < 0 || p.Interval < time.Millisecond {
+			return usageError{errors.New("--count must not be negative, and --interval must be at least 1ms")}
+		}
+		if p.Name, p.Trusted, err = f.load(args[0]); err != nil {
+			return err
+		}
+		p.HopLimit, p.Timeout = f.hopLimit, f.timeout
+		return f.connect(cmd.Context(), func(conn probe.Conn) error { return runPing(cmd, p, conn, *f.json) })
+	}
+	return cmd
+}
+
+type pingReport struct {
+	Name ccnx.Name `json:"name"`
+	probe.Statistics
+	Echoes []probe.Echo `json:"echoes"`
+}
+
+func runPing(cmd *cobra.Command, p probe.Ping, conn probe.Conn, asJSON bool) (err error) {
+	out, report, failure := cmd.OutOrStdout(), pingReport{Name: p.Name, Echoes: []probe.Echo{}}, "no answer"
+	report.Statistics, err = p.Run(cmd.Context(), conn, func(e probe.Echo) {
+		if failure = e.Error; asJSON {
+			report.Echoes = append(report.Echoes, e)
+		} else {
+			fmt.Fprintln(out, e)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		err = printJSON(out, report)
+	} else {
+		_, err = fmt.Fprintln(out, report.Statistics)
+	}
+	if err == nil && report.Answered == 0 {
+		return fmt.Errorf("%v: %s", p.Name, failure)
+	}
+	return err
+}
