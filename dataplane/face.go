@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"sync"
@@ -56,7 +57,7 @@ type FaceConfig struct {
 	// Either may be nil.
 	Port    *Port
 	Link    encap.Link
-	Spread  bool // vary the UDP source port by name; Peer then has port 0
+	Spread  bool // vary the UDP source port by name, and take the peer's frames from such ports
 	PortMTU int
 	Socket  Socket
 	// MaxPacket is the size of the largest CCNx packet that may be sent. Zero is no limit of its own.
@@ -85,9 +86,22 @@ type face struct {
 	pitLimit  int // on each worker; zero for the shrinking share
 	identity  uint64
 	peer      encap.Peer
+	spread    bool
 	name      string
 
 	interests, returns, moves pace
+}
+
+// peers returns the keys under which a face, which may be nil, is found.
+func (f *face) peers() []encap.Peer {
+	switch {
+	case f == nil || f.peer == encap.Peer{}:
+		return nil
+	case f.spread:
+		whole, _ := f.peer.Spreading()
+		return []encap.Peer{f.peer, whole}
+	}
+	return []encap.Peer{f.peer}
 }
 
 // peerLink is a link of a hash chain. A change makes a new chain.
@@ -137,9 +151,6 @@ func (t *faceTable) find(peer *encap.Peer) *face {
 
 // setPeer gives a peer's frames to f, or to nobody if f is nil.
 func (t *faceTable) setPeer(peer encap.Peer, f *face) {
-	if peer == (encap.Peer{}) {
-		return
-	}
 	var chain *peerLink
 	if f != nil {
 		chain = &peerLink{peer, f, nil}
@@ -155,19 +166,23 @@ func (t *faceTable) setPeer(peer encap.Peer, f *face) {
 // replace puts f, which may be nil, in the place of old, which may be too.
 func (t *faceTable) replace(id FaceID, old, f *face) error {
 	if f != nil {
-		if other := t.find(&f.peer); other != nil && other != old {
-			return fmt.Errorf("face %q has the same remote address", other.name)
+		for _, peer := range f.peers() {
+			if other := t.find(&peer); other != nil && other != old {
+				return fmt.Errorf("face %q has the same remote address", other.name)
+			}
 		}
 		if f.trustHash {
 			t.trusting.Add(1)
 		}
 	}
 	t.bySlot[id.slot()].Store(f)
-	if f != nil {
-		t.setPeer(f.peer, f)
+	for _, peer := range f.peers() {
+		t.setPeer(peer, f)
 	}
-	if old != nil && (f == nil || f.peer != old.peer) {
-		t.setPeer(old.peer, nil)
+	for _, peer := range old.peers() {
+		if t.find(&peer) == old {
+			t.setPeer(peer, nil)
+		}
 	}
 	if old != nil && old.trustHash {
 		t.trusting.Add(-1)
@@ -237,13 +252,11 @@ func (e *Engine) FaceOf(peer encap.Peer) FaceID {
 }
 
 func (t *faceTable) findSender(peer *encap.Peer) *face {
-	if f := t.find(peer); f != nil {
-		return f
+	f := t.find(peer)
+	if whole, spreading := peer.Spreading(); spreading && (f == nil || f.onDemand) {
+		return cmp.Or(t.find(&whole), f)
 	}
-	if whole, spreading := peer.Spreading(); spreading {
-		return t.find(&whole)
-	}
-	return nil
+	return f
 }
 
 // IsLocal reports whether a face is there and is local.
@@ -255,7 +268,7 @@ func (e *Engine) IsLocal(id FaceID) bool {
 func (e *Engine) newFace(id FaceID, c *FaceConfig, old *face) *face {
 	fixed := keyed.FixedKey()
 	f := &face{
-		id: id, name: c.Name, peer: c.Peer, identity: fixed.Sum(mem.Bytes(c.Identity)),
+		id: id, name: c.Name, peer: c.Peer, spread: c.Spread, identity: fixed.Sum(mem.Bytes(c.Identity)),
 		local: c.Local, onDemand: c.OnDemand, trustHash: c.TrustHash, state: c.State,
 		port: c.Port, socket: c.Socket, maxPacket: ccnx.MaxPacketSize,
 	}

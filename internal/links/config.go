@@ -23,6 +23,8 @@ type Config struct {
 	Listeners []ListenConfig
 	OnDemand  OnDemandConfig
 	Log       *slog.Logger
+	// OnResolve is called, with no lock held, when a face's host name gets a new IP address.
+	OnResolve func(dataplane.FaceID)
 }
 
 // PortConfig is an interface that is driven through AF_XDP.

@@ -1,0 +1,169 @@
+// Package links attaches an engine to the network. It opens AF_XDP ports and kernel sockets, turns
+// addresses into faces, makes faces on demand, and keeps them all true to the kernel's links,
+// addresses, routes and neighbours. All of it runs apart from the workers, which only ever see a
+// finished face.
+package links
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/ccnxdp/ccnxdp/dataplane"
+	"github.com/ccnxdp/ccnxdp/internal/encap"
+	"github.com/ccnxdp/ccnxdp/internal/frame"
+	"github.com/ccnxdp/ccnxdp/internal/xsk"
+)
+
+// Needs is what the ports ask of the engine.
+type Needs struct {
+	Queues      int // the most RX queues of any port
+	QueueFrames int
+	FrameSize   int
+}
+
+// Plan checks the ports' interfaces and returns what they need.
+func Plan(ports []PortConfig) (Needs, error) {
+	all := Needs{FrameSize: frame.Small}
+	for _, c := range ports {
+		needs, err := xsk.Plan(c.xsk())
+		if err != nil {
+			return Needs{}, err
+		}
+		all = Needs{max(all.Queues, needs.Queues), all.QueueFrames + needs.Frames, max(all.FrameSize, needs.FrameSize)}
+	}
+	return all, nil
+}
+
+// Links is an engine's attachment to the network. Its methods may be called from any goroutine.
+type Links struct {
+	engine    *dataplane.Engine
+	umem      *xsk.UMEM
+	log       *slog.Logger
+	onResolve func(dataplane.FaceID)
+	ctx       context.Context
+	stop      context.CancelFunc
+	running   sync.WaitGroup
+	ports     []*port // the list is fixed
+
+	// admissions counts the changes after which a socket's reader must ask again who a sender is.
+	admissions  atomic.Uint64
+	streamBytes atomic.Int64 // waiting to be written, over all streams
+
+	mu        sync.Mutex
+	listeners []*listener
+	companion map[udpKey]*udpSocket // the ports' kernel sockets, by address
+	outgoing  map[udpKey]*udpSocket // for faces that no other socket serves, by source address
+	faces     map[dataplane.FaceID]*face
+	byPeer    map[encap.Peer]*face
+	onDemand  onDemand
+	network   network
+}
+
+// Open opens the ports and listeners on a started engine.
+func Open(engine *dataplane.Engine, config Config) (*Links, error) {
+	l := &Links{
+		engine: engine, umem: xsk.NewUMEM(engine.Frames()), log: cmp.Or(config.Log, slog.Default()), onResolve: config.OnResolve,
+		companion: map[udpKey]*udpSocket{}, outgoing: map[udpKey]*udpSocket{},
+		faces: map[dataplane.FaceID]*face{}, byPeer: map[encap.Peer]*face{},
+	}
+	l.ctx, l.stop = context.WithCancel(context.Background())
+	if err := l.open(config); err != nil {
+		l.Close()
+		return nil, err
+	}
+	return l, nil
+}
+
+func (l *Links) open(config Config) error {
+	changes, err := watchKernel()
+	if err != nil {
+		return err
+	}
+	context.AfterFunc(l.ctx, changes.close)
+	for _, c := range config.Ports {
+		p, err := l.newPort(c)
+		if err != nil {
+			return err
+		}
+		l.ports = append(l.ports, p)
+	}
+	if err := l.Reconfigure(config); err != nil {
+		return err
+	}
+	if len(l.ports) > 0 {
+		strangers, err := l.engine.Strangers()
+		if err != nil {
+			return err
+		}
+		l.running.Go(func() {
+			defer strangers.Close()
+			strangers.Serve(l.ctx, l.meet)
+		})
+	}
+	for _, p := range l.ports {
+		if err := l.openPort(p); err != nil {
+			return err
+		}
+	}
+	if err := l.refresh(); err != nil {
+		return err
+	}
+	l.running.Go(func() { l.follow(changes) })
+	return nil
+}
+
+// Reconfigure changes the listeners, the allow lists and the settings of faces on demand, whole or
+// not at all. Faces on demand that are no longer allowed go.
+func (l *Links) Reconfigure(config Config) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !slices.EqualFunc(l.ports, config.Ports, func(p *port, c PortConfig) bool { return p.config == c.xsk() }) {
+		return errors.New("the ports can change only with a restart, but for their allow lists")
+	}
+	if most := config.OnDemand.Max; most < 0 || most > MaxOnDemandFaces {
+		return fmt.Errorf("%d faces on demand are above the limit of %d", most, MaxOnDemandFaces)
+	}
+	if err := l.setListeners(config.Listeners); err != nil {
+		return err
+	}
+	for i, p := range l.ports {
+		p.allow = slices.Clone(config.Ports[i].Allow)
+		p.engine.SetAllow(p.allow)
+	}
+	c := config.OnDemand
+	c.Options.Spread, c.Options.VLAN = false, 0
+	l.onDemand.config = OnDemandConfig{cmp.Or(c.Max, DefaultOnDemandFaces), cmp.Or(c.Idle, DefaultOnDemandIdle), c.Options}
+	l.admissions.Add(1)
+	l.refreshFaces()
+	return nil
+}
+
+// Close closes every port, socket and face.
+func (l *Links) Close() {
+	l.stop()
+	l.mu.Lock()
+	_ = l.setListeners(nil)
+	for _, f := range l.faces {
+		l.remove(f)
+	}
+	l.closeUDP(l.companion, nil)
+	l.closeUDP(l.outgoing, nil)
+	l.mu.Unlock()
+	l.running.Wait()
+	for _, p := range l.ports {
+		l.closePort(p, "the router is stopping")
+	}
+}
+
+var errClosed = errors.New("the router is stopping")
+
+func allows(allow []netip.Prefix, addr netip.Addr) bool {
+	return len(allow) == 0 || slices.ContainsFunc(allow, func(p netip.Prefix) bool { return p.Contains(addr.WithZone("")) })
+}

@@ -1,0 +1,188 @@
+package links
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/ccnxdp/ccnxdp/dataplane"
+)
+
+// listener is a configured kernel socket. allow and closed are under Links.mu.
+type listener struct {
+	configured, bound Address
+	udp               *udpSocket
+	streams           net.Listener
+	allow             []netip.Prefix
+	closed            bool
+}
+
+// Listeners returns the addresses that the listeners are bound to.
+func (l *Links) Listeners() []Address {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	addresses := make([]Address, len(l.listeners))
+	for i, s := range l.listeners {
+		addresses[i] = s.bound
+	}
+	return addresses
+}
+
+// setListeners keeps the listeners that stay, and closes the others only once the new ones are open.
+func (l *Links) setListeners(configs []ListenConfig) error {
+	var next, opened []*listener
+	for _, c := range configs {
+		if i := slices.IndexFunc(l.listeners, func(s *listener) bool { return s.configured == c.Address && !slices.Contains(next, s) }); i >= 0 {
+			next = append(next, l.listeners[i])
+			continue
+		}
+		s, err := l.listen(c.Address, configs)
+		if err != nil {
+			for _, s := range opened {
+				l.closeListener(s)
+			}
+			return fmt.Errorf("listener %s: %w", c.Address, explainBind(err))
+		}
+		next, opened = append(next, s), append(opened, s)
+	}
+	for _, s := range l.listeners {
+		if !slices.Contains(next, s) {
+			l.closeListener(s)
+		}
+	}
+	for i, s := range next {
+		s.allow = slices.Clone(configs[i].Allow)
+	}
+	l.listeners = next
+	return nil
+}
+
+func explainBind(err error) error {
+	switch {
+	case errors.Is(err, unix.EADDRINUSE):
+		return errors.New("the address is in use, perhaps by another router; `ss -lnp` says by what")
+	case errors.Is(err, unix.EADDRNOTAVAIL):
+		return errors.New("no interface has that address")
+	}
+	return err
+}
+
+func (l *Links) listen(a Address, all []ListenConfig) (*listener, error) {
+	if err := a.CheckListen(); err != nil {
+		return nil, err
+	}
+	s := &listener{configured: a, bound: a}
+	if a.Scheme == Unix {
+		var err error
+		if s.streams, err = listenUnix(a.Host); err != nil {
+			return nil, err
+		}
+		l.running.Go(func() { l.accept(s) })
+		return s, nil
+	}
+
+	// [::] takes IPv4 too, as an empty host does, unless IPv4 has a listener of its own there.
+	network := string(a.Scheme)
+	if ip, _ := netip.ParseAddr(a.Host); ip.Is4() {
+		network += "4"
+	} else if ip.Is6() && slices.ContainsFunc(all, func(c ListenConfig) bool {
+		other, _ := netip.ParseAddr(c.Address.Host)
+		return other.Is4() && c.Address.Scheme == a.Scheme && c.Address.Port == a.Port
+	}) {
+		network += "6"
+	}
+	if a.Scheme == TCP {
+		var err error
+		if s.streams, err = net.Listen(network, a.target()); err != nil {
+			return nil, err
+		}
+		s.bound = ipAddress(TCP, s.streams.Addr().(*net.TCPAddr).AddrPort())
+		l.running.Go(func() { l.accept(s) })
+		return s, nil
+	}
+	var err error
+	if s.udp, err = l.openUDP(network, a.target(), s, nil); err != nil {
+		return nil, err
+	}
+	s.bound = ipAddress(UDP, s.udp.local)
+	return s, nil
+}
+
+// listenUnix takes the place of a socket that nobody listens on. Like loopback, the socket is open
+// to every user who can reach its folder.
+func listenUnix(path string) (net.Listener, error) {
+	if path[0] == '@' {
+		return net.Listen("unix", path)
+	}
+	if info, err := os.Lstat(path); err == nil {
+		if info.Mode().Type() != fs.ModeSocket {
+			return nil, errors.New("a file that is no socket is in the way")
+		}
+		conn, err := net.DialTimeout("unix", path, time.Second)
+		if err == nil {
+			_ = conn.Close()
+		} else if errors.Is(err, unix.ECONNREFUSED) {
+			_ = os.Remove(path)
+		}
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return nil, err
+	}
+	streams, err := net.Listen("unix", path)
+	if err == nil {
+		_ = os.Chmod(path, 0o666)
+	}
+	return streams, err
+}
+
+func (l *Links) closeListener(s *listener) {
+	if s.closed = true; s.udp != nil {
+		s.udp.close()
+	} else {
+		_ = s.streams.Close()
+	}
+}
+
+func (l *Links) accept(s *listener) {
+	for {
+		conn, err := s.streams.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			l.log.Warn("accepting a connection", "listener", s.bound, "cause", err)
+			pause(l.ctx, time.Second)
+		} else if refusal := l.admitStream(s, conn); refusal != 0 {
+			l.engine.CountDrop(refusal, 1)
+			_ = conn.Close()
+		}
+	}
+}
+
+func (l *Links) admitStream(s *listener, conn net.Conn) dataplane.Drop {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f := &face{remote: s.bound, addr: remoteAddr(conn), path: path{listener: s}}
+	if !l.stillAllowed(f) {
+		return dataplane.DropNotAllowed
+	}
+	if s.bound.Scheme == TCP {
+		f.remote = ipAddress(TCP, f.addr)
+	} else {
+		l.onDemand.unixPeers++
+		f.name = fmt.Sprintf("%s#%d", s.bound, l.onDemand.unixPeers)
+	}
+	f.path.stream = l.newStream(conn)
+	if !l.admit(f) {
+		return dataplane.DropFaceLimit
+	}
+	l.serve(f, f.path.stream)
+	return 0
+}

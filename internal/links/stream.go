@@ -1,0 +1,210 @@
+package links
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/dataplane"
+)
+
+const (
+	// backlogMark is how many unwritten bytes make a stream refuse new Interests. Objects are taken
+	// up to streamLimit, since they were asked for, and over all streams up to allStreamsLimit.
+	backlogMark     = 1 << 20
+	streamLimit     = 16 << 20
+	allStreamsLimit = 256 << 20
+	// stallTimeout ends a connection whose peer takes nothing for this long.
+	stallTimeout = 30 * time.Second
+)
+
+// stream is a TCP or Unix connection, on which packets follow each other. It is a dataplane.Socket.
+type stream struct {
+	links   *Links
+	conn    net.Conn
+	backlog atomic.Int64 // bytes taken and not written
+	wake    chan struct{}
+	done    chan struct{} // closed when both directions have ended
+
+	mu      sync.Mutex
+	waiting []byte
+	packets int // in waiting
+	closed  bool
+}
+
+func (l *Links) newStream(conn net.Conn) *stream {
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 5 * time.Second, Count: 3})
+		if raw, err := tcp.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) { // keep-alive does not run while data is unacknowledged
+				_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(stallTimeout.Milliseconds()))
+			})
+		}
+	}
+	return &stream{links: l, conn: conn, wake: make(chan struct{}, 1), done: make(chan struct{})}
+}
+
+func (s *stream) Send(packet []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// A stream that keeps up is not punished for the memory that stalled ones hold.
+	switch backlog := s.backlog.Load(); {
+	case s.closed:
+		s.links.engine.CountDrop(dataplane.DropSendFaceDown, 1)
+	case backlog >= streamLimit, backlog > ccnx.MaxPacketSize && s.links.streamBytes.Load() >= allStreamsLimit:
+		s.links.engine.CountDrop(dataplane.DropSendQueueFull, 1)
+	default:
+		s.waiting = append(s.waiting, packet...)
+		s.packets++
+		s.hold(len(packet))
+	}
+}
+
+func (s *stream) hold(bytes int) {
+	s.backlog.Add(int64(bytes))
+	s.links.streamBytes.Add(int64(bytes))
+}
+
+func (s *stream) Flush() {
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (s *stream) Backlogged() bool { return s.backlog.Load() >= backlogMark }
+
+func (s *stream) close() {
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	_ = s.conn.Close()
+	s.Flush()
+}
+
+// serve runs the stream of a face that the engine has. When it ends, a face on demand goes, and a
+// configured one is down.
+func (l *Links) serve(f *face, s *stream) {
+	id := f.id
+	l.running.Go(func() {
+		defer close(s.done)
+		written := make(chan error, 1)
+		go func() {
+			written <- s.write()
+			s.close()
+		}()
+		err := s.read(id)
+		s.close()
+		if failed := <-written; failed != nil && errors.Is(err, net.ErrClosed) {
+			err = failed
+		}
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		if f.path.stream == s && f.onDemand {
+			l.remove(f)
+		} else if f.path.stream == s {
+			f.path.stream, f.why = nil, err.Error()
+			l.update(f)
+		}
+	})
+}
+
+func (s *stream) write() (err error) {
+	var batch []byte
+	for closed := false; !closed; {
+		<-s.wake
+		if cap(batch) > backlogMark {
+			batch = nil // a burst's buffer is not kept
+		}
+		s.mu.Lock()
+		packets := s.packets
+		batch, s.waiting, s.packets, closed = s.waiting, batch[:0], 0, s.closed
+		s.mu.Unlock()
+		if err == nil {
+			err = s.writeAll(batch)
+		}
+		if s.hold(-len(batch)); err != nil && !closed {
+			s.close() // one more round counts what was taken meanwhile
+		}
+		if err != nil {
+			s.links.engine.CountDrop(dataplane.DropSendError, packets)
+		}
+	}
+	return err
+}
+
+func (s *stream) writeAll(b []byte) error {
+	for len(b) > 0 {
+		_ = s.conn.SetWriteDeadline(time.Now().Add(stallTimeout))
+		n, err := s.conn.Write(b)
+		if b = b[n:]; errors.Is(err, os.ErrDeadlineExceeded) {
+			if n == 0 {
+				return fmt.Errorf("the peer has read nothing for %v", stallTimeout)
+			}
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// read delivers packets until the connection ends, and says why it did.
+func (s *stream) read(id dataplane.FaceID) error {
+	engine := s.links.engine
+	buf := make([]byte, 0, 4096) // it grows with the traffic
+	var packets []dataplane.Inbound
+	for {
+		n, err := s.conn.Read(buf[len(buf):cap(buf)])
+		buf, packets = buf[:len(buf)+n], packets[:0]
+		rest := buf
+		for len(rest) >= ccnx.FixedHeaderSize {
+			size, broken := ccnx.PacketLength(rest)
+			if broken != nil {
+				err = fmt.Errorf("the stream cannot be cut into packets: %w", broken)
+			}
+			if broken != nil || size > len(rest) {
+				break
+			}
+			packets, rest = append(packets, dataplane.Inbound{Face: id, Packet: rest[:size]}), rest[size:]
+		}
+		if engine.Deliver(s.links.ctx, packets...) != nil {
+			return errClosed
+		}
+		if err != nil {
+			if len(rest) > 0 {
+				engine.CountDrop(dataplane.DropMalformed, 1)
+			}
+			if errors.Is(err, io.EOF) {
+				return s.linger(id)
+			}
+			return err
+		}
+		if len(buf) == cap(buf) && cap(buf) < 2*ccnx.MaxPacketSize {
+			buf = make([]byte, 0, 2*cap(buf))
+		}
+		buf = append(buf[:0], rest...)
+	}
+}
+
+// linger keeps the face of a peer that has closed only its sending half, as netcat does, until its
+// Interests are answered. A peer that is gone altogether costs a face for at most as long.
+func (s *stream) linger(id dataplane.FaceID) error {
+	if info, _ := s.links.Face(id); info.OnDemand {
+		const look = 20 * time.Millisecond
+		for waited := time.Duration(0); waited < dataplane.DefaultLifetime && pause(s.links.ctx, look); waited += look {
+			if s.links.engine.FaceStats(id).Pending == 0 && s.backlog.Load() == 0 {
+				pause(s.links.ctx, look) // for the last answer's way through the engine
+				break
+			}
+		}
+	}
+	return errors.New("the peer closed the connection")
+}
