@@ -24,6 +24,7 @@ type getFlags struct {
 	crc32c, quiet       bool
 	json                *bool
 	consumer            endpoint.ConsumerOptions
+	handle              handleFlags
 }
 
 func newGetCommand() *cobra.Command {
@@ -32,7 +33,8 @@ func newGetCommand() *cobra.Command {
 		Use:   "get NAME",
 		Short: "Fetch and verify a file",
 		Long: "Fetches NAME, whether it is a manifest, chunks or one object, and writes it once it is whole and verified.\n" +
-			"Only --trust, --secret, --key-id or --hash proves where it came from.",
+			"Only --trust, --secret, --key-id or --hash proves where it came from.\n" +
+			"NAME may be hdl:HANDLE or doi:DOI, whose CCNX_LINK value gives the name, and a key or hash to hold it to.",
 		Example: "  ccnxdp get ccnx:/example/report.pdf -o report.pdf --trust publisher.pem.pub",
 		Args:    cobra.ExactArgs(1),
 	}
@@ -50,9 +52,13 @@ func newGetCommand() *cobra.Command {
 	flags.BoolVar(&f.crc32c, "crc32c", false, "put a checksum on each Interest")
 	flags.BoolVarP(&f.quiet, "quiet", "q", false, "print neither progress nor summary")
 	f.json = jsonFlag(cmd)
+	f.handle.addLookup(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := f.load(cmd); err != nil {
 			return usageError{err}
+		}
+		if namesHandle(args[0]) {
+			return f.fetchHandle(cmd, args[0])
 		}
 		name, err := parseContentName(args[0])
 		if err != nil {

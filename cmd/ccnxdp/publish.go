@@ -19,6 +19,7 @@ type publishFlags struct {
 	objectSize                       bytesize.Size
 	json                             *bool
 	files                            endpoint.FilesOptions
+	handle                           linkRegistration
 }
 
 func newPublishCommand() *cobra.Command {
@@ -41,6 +42,7 @@ func newPublishCommand() *cobra.Command {
 	flags.Var(&f.objectSize, "object-size", "size of a packet, up to 65507; the default fits an MTU of 1500")
 	flags.DurationVar(&f.files.CacheTime, "cache-time", 0, "how long caches may keep a root manifest (default 1s) or a chunk (default 10s)")
 	f.json = jsonFlag(cmd)
+	f.handle.addFlags(cmd)
 	cmd.MarkFlagsMutuallyExclusive("key", "secret")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		name, err := parseContentName(args[0])
@@ -67,7 +69,7 @@ func (f *publishFlags) load(cmd *cobra.Command) (err error) {
 	case f.listen != "":
 		err = endpoint.CheckAddress(f.listen)
 	}
-	if err := errors.Join(err, refuseEmpty(cmd, "key", "cert", "secret")); err != nil {
+	if err := errors.Join(err, refuseEmpty(cmd, "key", "cert", "secret"), f.handle.check(cmd)); err != nil {
 		return err
 	}
 	if f.files.CacheTime == 0 && cmd.Flags().Changed("cache-time") {
@@ -108,6 +110,9 @@ func (f *publishFlags) serve(cmd *cobra.Command, name ccnx.Name, path string) er
 		if what.Link, err = files.Link(ctx, name); err != nil {
 			return err
 		}
+	}
+	if err := f.handle.register(ctx, what.Link, files.IsFolder()); err != nil {
+		return err
 	}
 	if *f.json {
 		err = printJSON(cmd.OutOrStdout(), what)
