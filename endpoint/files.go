@@ -109,6 +109,9 @@ func (f *Files) configure(opts FilesOptions) (err error) {
 		opts.CacheTime = cmp.Or(opts.CacheTime, DefaultRootCacheTime)
 		opts.Signer.OmitTime = true // so that a link to the root's hash outlives this process
 	}
+	if opts.Dialect == DialectCcnpy {
+		opts.Signer.OmitKey, opts.Signer.OmitTime = true, false // the only shape that ccnpy verifies
+	}
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	for _, path := range opts.Exclude {
 		if info, err := os.Stat(path); err == nil {

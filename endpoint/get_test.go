@@ -90,7 +90,8 @@ func TestDialects(t *testing.T) {
 				c := connect(t, path{}, files, opts)
 				wantFile(t, c, fileLink, data)
 				chunk := must(c.Express(t.Context(), &ccnx.Interest{Name: chunkLink(fileLink, ccnx.SegmentType(want.segment), 1).Name}))
-				if end, _ := ccnx.FindTLV(chunk.Extra, want.end); string(end) != "\x02" || uint16(chunk.Validation.Algorithm) != want.rsa {
+				if end, _ := ccnx.FindTLV(chunk.Extra, want.end); end == nil || (chunk.Validation.PublicKey == nil) != (dialect == DialectCcnpy) ||
+					uint16(chunk.Validation.Algorithm) != want.rsa {
 					t.Errorf("%v: end chunk %x, validation type %d", dialect, end, chunk.Validation.Algorithm)
 				}
 			}
