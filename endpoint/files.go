@@ -46,12 +46,13 @@ type FilesOptions struct {
 // Files is the [Handler] for a file, or for the regular files below a folder, which it serves as
 // they are at the time of asking. No name leads out of the folder, by ".." or by a link.
 type Files struct {
-	name     ccnx.Name
-	path     string
-	root     *os.Root // nil for a single file
-	opts     FilesOptions
-	overhead int // of the validator
-	excluded []fs.FileInfo
+	name       ccnx.Name
+	path       string
+	root       *os.Root // nil for a single file
+	opts       FilesOptions
+	overhead   int // of the validator
+	excluded   []fs.FileInfo
+	keptLeaves int64 // maxKeptLeaves, except in tests
 
 	alive   context.Context
 	stop    context.CancelFunc
@@ -67,7 +68,7 @@ var errNotAtHand = errors.New("not at hand")
 // A single file is read through before it returns, which ctx can cut short. A folder's large files
 // are read in the background, and the others when they are first asked for.
 func OpenFiles(ctx context.Context, name ccnx.Name, path string, opts FilesOptions) (*Files, error) {
-	f := &Files{name: name, path: path}
+	f := &Files{name: name, path: path, keptLeaves: maxKeptLeaves}
 	if err := f.configure(opts); err != nil {
 		return nil, err
 	}

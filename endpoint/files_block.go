@@ -23,14 +23,19 @@ type block struct {
 	serial uint64 // of the file; 0 while empty
 	number int64
 
-	data    []byte
-	digests []digest // of the objects and last of the leaf manifest; in a tree only
-	leaf    []byte
-	scratch []byte
+	data     []byte
+	digests  []digest // of the objects, in a tree
+	leaf     []byte   // their manifest, unless the tree keeps it
+	leafHash digest
+	scratch  []byte
 }
 
 // blocks is a direct-mapped cache.
 type blocks [blockSlots]block
+
+func (b *block) objects(o *openFile) int {
+	return int(min(o.perBlock, o.objects()-b.number*o.perBlock))
+}
 
 func (b *block) payload(o *openFile, n int) []byte {
 	return b.data[int64(n)*o.payloadSize : min(int64(n+1)*o.payloadSize, int64(len(b.data)))]
@@ -58,10 +63,15 @@ func (f *Files) lockBlock(o *openFile, number int64) (*block, error) {
 		return b, nil
 	}
 	err := b.read(o, number)
-	if err == nil && o.tree != nil {
-		err = b.hash(o) // what has changed gets another hash, which nobody asks for
-	} else if err == nil {
+	if err == nil {
 		err = o.checkUnchanged()
+	}
+	switch {
+	case err != nil || o.tree == nil:
+	case o.tree.leaves != nil:
+		b.recall(o)
+	default:
+		err = b.hash(o)
 	}
 	if err == nil {
 		return b, nil

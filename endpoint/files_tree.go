@@ -16,6 +16,8 @@ const (
 	manifestOverhead = dataOverhead + 7*ccnx.TLVHeaderSize + 8 + 1
 	pointerSize      = ccnx.TLVHeaderSize + sha256.Size
 
+	maxKeptLeaves = 12 << 20 // bytes, for one file
+
 	constructorID = 1
 	// blockBits numbers the blocks of the largest file in the smallest objects.
 	blockBits = 28
@@ -23,12 +25,13 @@ const (
 )
 
 // tree is the index of a file's FLIC tree. The named root points to one nameless manifest, under
-// which all the data lies at the same depth. Data and leaf manifests are not kept: a hash leads to
-// the block that they are made from.
+// which all the data lies at the same depth. Data is not kept, nor are the leaf manifests of a large
+// file: a hash leads to the block that they are made from.
 type tree struct {
-	root  *ccnx.Packet
-	hash  digest // the root's
-	upper map[digest][]byte
+	root   *ccnx.Packet
+	hash   digest            // the root's
+	upper  map[digest][]byte // the manifests that are kept
+	leaves [][]byte          // by block, if they are kept; they save hashing a block each time it is read
 
 	// entries is sorted. Each has a block's number in its low bits, under a fingerprint of the hash of
 	// one of its objects. The fingerprint is seeded, so that nobody can make up hashes that hit.
@@ -79,7 +82,7 @@ func appendData(b, payload []byte) ([]byte, error) {
 // hash makes the block's objects, for their hashes, and its leaf manifest.
 func (b *block) hash(o *openFile) (err error) {
 	b.digests = b.digests[:0]
-	for n := range int(min(o.perBlock, o.objects()-b.number*o.perBlock)) {
+	for n := range b.objects(o) {
 		if b.scratch, err = appendData(b.scratch[:0], b.payload(o, n)); err != nil {
 			return err
 		}
@@ -88,8 +91,17 @@ func (b *block) hash(o *openFile) (err error) {
 	if b.leaf, err = appendManifest(b.leaf[:0], uint64(len(b.data)), b.digests); err != nil {
 		return err
 	}
-	b.digests = append(b.digests, hashOf(b.leaf))
+	b.leafHash = hashOf(b.leaf)
 	return nil
+}
+
+// recall takes the hashes of the block's objects from the end of its leaf manifest.
+func (b *block) recall(o *openFile) {
+	b.digests = b.digests[:0]
+	leaf := o.tree.leaves[b.number]
+	for pointer := range slices.Chunk(leaf[len(leaf)-b.objects(o)*pointerSize:], pointerSize) {
+		b.digests = append(b.digests, digest(pointer[ccnx.TLVHeaderSize:]))
+	}
 }
 
 func (f *Files) buildTree(o *openFile) (*tree, error) {
@@ -115,7 +127,13 @@ func (f *Files) buildTree(o *openFile) (*tree, error) {
 		for _, d := range b.digests {
 			t.entries = append(t.entries, t.fingerprint(d)|uint64(number))
 		}
-		level = append(level, subtree{b.digests[len(b.digests)-1], uint64(len(b.data))})
+		if o.objects()*pointerSize <= f.keptLeaves {
+			t.leaves = append(t.leaves, slices.Clone(b.leaf))
+			t.upper[b.leafHash] = t.leaves[number]
+		} else {
+			t.entries = append(t.entries, t.fingerprint(b.leafHash)|uint64(number))
+		}
+		level = append(level, subtree{b.leafHash, uint64(len(b.data))})
 	}
 	slices.Sort(t.entries)
 
@@ -190,18 +208,14 @@ func (f *Files) appendFromTree(b []byte, o *openFile, i *ccnx.Interest) ([]byte,
 		if err != nil {
 			return b, err
 		}
-		n := slices.Index(block.digests, want)
-		if n == len(block.digests)-1 {
-			b = append(b, block.leaf...)
-		} else if n >= 0 {
+		start := len(b)
+		if n := slices.Index(block.digests, want); n >= 0 {
 			b, err = appendData(b, block.payload(o, n))
+		} else if block.leafHash == want {
+			b = append(b, block.leaf...)
 		}
-		if block.mu.Unlock(); n >= 0 {
+		if block.mu.Unlock(); len(b) > start || err != nil {
 			return b, err
-		}
-		if o.checkUnchanged() != nil {
-			f.shelf.drop(o)
-			break
 		}
 	}
 	return b, ErrNoRoute

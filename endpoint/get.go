@@ -127,6 +127,9 @@ func (c *Consumer) resolve(ctx context.Context, checker *checker, link ccnx.Link
 		if err != nil {
 			return opening{}, err
 		}
+		if links[0].KeyID.IsZero() && links[0].ObjectHash.IsZero() {
+			links[0].KeyID = link.KeyID // a key that was asked for is asked for to the end
+		}
 		link = links[0]
 	}
 	return opening{}, fmt.Errorf("%w: more than %d links in a row", ErrLimit, MaxLinks)

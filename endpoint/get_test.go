@@ -197,6 +197,18 @@ func TestOtherPublishersContent(t *testing.T) {
 	}
 }
 
+func TestALinkDoesNotShedTheKeyAskedFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var s store
+		other := ccnx.MustParseName("/other")
+		s.add(dataOf(other, "unsigned"))
+		s.add(linkOf(validation.Signer{Key: keyA}, ccnx.Link{Name: other}))
+		if got, _, err := getBytes(t, connect(t, path{}, s, ConsumerOptions{}), ccnx.Link{Name: fileName, KeyID: keyA.Public().ID()}); err == nil {
+			t.Errorf("got %q", got)
+		}
+	})
+}
+
 func TestMaxSize(t *testing.T) {
 	for _, chunks := range []bool{false, true} {
 		synctest.Test(t, func(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -35,6 +36,17 @@ func TestFilesOfEverySizeArriveAndFitTheMTU(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestLargeFilesRebuildTheirLeafManifests(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir, data := t.TempDir(), randomBytes(3<<20)
+		files := openFiles(t, dir, FilesOptions{ObjectSize: MinObjectSize})
+		synctest.Wait()
+		files.keptLeaves = 0
+		writeFile(t, filepath.Join(dir, "a"), data)
+		wantFile(t, connect(t, path{delay: ms}, files, ConsumerOptions{}), below("/a"), data)
+	})
 }
 
 func TestObjectSizesAndRepeatedContent(t *testing.T) {

@@ -97,7 +97,7 @@ func refuseEmpty(cmd *cobra.Command, names ...string) error {
 
 // load checks the flags and reads the files that they name.
 func (f *getFlags) load(cmd *cobra.Command) (err error) {
-	if f.output == "-" {
+	if f.output == "-" || f.output == "/dev/stdout" {
 		f.output = ""
 	}
 	switch {

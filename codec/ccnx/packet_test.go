@@ -222,6 +222,17 @@ func TestStructsSurviveTheWire(t *testing.T) {
 	})
 }
 
+func TestHopByHopHeadersComeInAnyOrder(t *testing.T) {
+	const cacheTime, unknown = "00020008 0000000000000102", "10000001 aa"
+	one, err := ccnx.Decode(rawPacket(1, cacheTime+unknown+"00030024"+hashAs, 2, "", ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if other, err := ccnx.Decode(rawPacket(1, "00030024"+hashAs+unknown+cacheTime, 2, "", "")); err != nil || !reflect.DeepEqual(one.Object, other.Object) {
+		t.Errorf("the order matters: %v", err)
+	}
+}
+
 func TestSatisfies(t *testing.T) {
 	named := decoded(t, &ccnx.Object{Name: nameA, Validation: &ccnx.Validation{KeyID: hashA}})
 	nameless, other := decoded(t, &ccnx.Object{}), ccnx.MustParseName("/b")
