@@ -1,0 +1,103 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccnxdp/ccnxdp/internal/api"
+)
+
+func newFaceCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "face", Short: "List, add and remove the router's faces"}
+	client := socketFlag(cmd)
+	cmd.AddCommand(newFaceListCommand(client), newFaceAddCommand(client), newFaceDelCommand(client))
+	return cmd
+}
+
+func newFaceListCommand(client func() *api.Client) *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Aliases: []string{"ls"}, Short: "List the faces with their states and counters", Args: cobra.NoArgs}
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		faces, err := client().Faces(cmd.Context())
+		if err != nil {
+			return err
+		} else if *asJSON {
+			return printJSON(cmd.OutOrStdout(), faces)
+		}
+		c := newColumns(cmd.OutOrStdout(), "NAME", "REMOTE", "SOURCE", "VIA", "SCOPE", "ROUTES", "IN", "OUT", "DROPS", "STATE")
+		for _, f := range faces {
+			scope := "remote"
+			if f.Local {
+				scope = "local"
+			}
+			c.row(f.Name, f.Remote, f.Source, cmp.Or(f.Port, "socket"), scope, decimal(f.Routes), decimal(f.In.Packets()), decimal(f.Out.Packets()), decimal(f.Drops), strings.TrimSuffix(f.State+": "+f.Why, ": "))
+		}
+		return c.Flush()
+	}
+	return cmd
+}
+
+func newFaceAddCommand(client func() *api.Client) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "add NAME REMOTE",
+		Short:   "Add and store a face, or change one that was added so",
+		Example: "  ccnxdp face add upstream udp://198.51.100.1:9695\n  ccnxdp face add wire ether://eth1/02:00:00:00:00:01 --vlan 7",
+		Args:    cobra.ExactArgs(2), ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	var spec api.FaceSpec
+	var origin api.Origin
+	flags := cmd.Flags()
+	flags.StringVar(&spec.Scope, "scope", "", "`remote` makes a face on loopback or a Unix socket count as remote")
+	flags.BoolVar(&spec.TrustHash, "trust-hash", false, "believe the peer's Message Hash headers")
+	flags.BoolVar(&spec.SpreadPorts, "spread-ports", false, "vary the UDP source port by name; both ends must set it")
+	flags.IntVar(&spec.VLAN, "vlan", 0, "the VLAN `TAG` of an Ethernet face")
+	flags.IntVar(&spec.MaxPacket, "max-packet", 0, "the largest packet to send, in `BYTES`")
+	flags.Float64Var(&spec.InterestRate, "interest-rate", 0, "take at most `N` Interests a second")
+	flags.Float64Var(&spec.ReturnRate, "return-rate", 0, "send at most `N` Interest Returns a second (default 10000)")
+	flags.BoolVar(&spec.NoReturns, "no-returns", false, "send no Interest Returns")
+	flags.Float64Var(&spec.PITShare, "pit-share", 0, "the `PART` of the PIT, up to 1, that its Interests may take")
+	flags.TextVar(&origin.Prefix, "origin-prefix", netip.Prefix{}, "the IP `PREFIX` of the remote address, for RPKI")
+	flags.Uint32Var(&origin.ASN, "origin-asn", 0, "the `AS` that announces that prefix")
+	cmd.MarkFlagsRequiredTogether("origin-prefix", "origin-asn")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if spec.Name, spec.Remote = args[0], absoluteAddress(args[1]); flags.Changed("origin-prefix") {
+			spec.Origin = &origin
+		}
+		face, err := client().AddFace(cmd.Context(), spec)
+		if err == nil && *asJSON {
+			return printJSON(cmd.OutOrStdout(), face)
+		}
+		return callError(err)
+	}
+	return cmd
+}
+
+// absoluteAddress makes a Unix socket's path independent of this command's working directory.
+func absoluteAddress(address string) string {
+	if path, ok := strings.CutPrefix(address, "unix://"); ok && path != "" && path[0] != '@' {
+		if path, err := filepath.Abs(path); err == nil {
+			return "unix://" + path
+		}
+	}
+	return address
+}
+
+func newFaceDelCommand(client func() *api.Client) *cobra.Command {
+	return &cobra.Command{
+		Use: "del NAME", Aliases: []string{"delete", "rm"}, Short: "Remove a face that was added, and its routes",
+		Args: cobra.ExactArgs(1), ValidArgsFunction: completeArgument(0, completeFaces(client)),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			count, err := client().RemoveFace(cmd.Context(), absoluteAddress(args[0]))
+			if count.Removed > 0 {
+				fmt.Fprintf(cmd.OutOrStdout(), "removed %s with it\n", counted(count.Removed, "route"))
+			}
+			return callError(err)
+		},
+	}
+}

@@ -1,0 +1,92 @@
+package control
+
+import (
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/control/internal/table"
+	"github.com/ccnxdp/ccnxdp/dataplane"
+	"github.com/ccnxdp/ccnxdp/internal/links"
+)
+
+// lease is a route to an address that lasts until it is released, and is not stored. It uses the
+// face that leads there, whoever has made it, and makes one for as long as there is none.
+type lease struct {
+	source table.Source
+	prefix ccnx.Name
+	remote links.Address
+	cost   uint32
+	face   dataplane.FaceID // zero while it has none; under router.mu
+}
+
+func (l *lease) entry() table.Entry { return table.Entry{Prefix: l.prefix, Face: l.face, Cost: l.cost} }
+
+// lease adds a route for a publisher or a service. r.faces.leadingTo finds its face.
+func (r *router) lease(source table.Source, prefix ccnx.Name, remote links.Address, cost uint32) (*lease, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	l := &lease{source: source, prefix: prefix, remote: remote, cost: cost}
+	if err := r.bind(l); err != nil {
+		return nil, err
+	}
+	r.leases[l] = struct{}{}
+	return l, nil
+}
+
+// release removes a lease's route, and its face if that was made for leases and has no other.
+func (r *router) release(l *lease) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.leases, l)
+	r.unbind(l)
+	r.dropIdleFace(l.remote)
+}
+
+func (r *router) bind(l *lease) (err error) {
+	f := r.faces.leadingTo(l.remote)
+	if f == nil {
+		if f, err = r.putFace(l.source, unnamedFace(l.remote)); err != nil {
+			return err
+		}
+	}
+	l.face = f.id
+	if err = r.table.Hold(l.source, l.entry()); err != nil {
+		l.face = 0
+		r.dropIdleFace(l.remote)
+	}
+	return err
+}
+
+func (r *router) unbind(l *lease) {
+	if l.face != 0 {
+		r.table.Release(l.source, l.entry())
+		l.face = 0
+	}
+}
+
+func (r *router) dropIdleFace(remote links.Address) {
+	if f := r.faces.leadingTo(remote); f != nil && f.leased() && r.table.Uses(f.id) == 0 {
+		r.dropFaces(f)
+	}
+}
+
+func (r *router) unbindLeases(f *face) {
+	if r.table.Uses(f.id) == 0 {
+		return
+	}
+	for l := range r.leases {
+		if l.face == f.id {
+			r.unbind(l)
+		}
+	}
+}
+
+// bindLeases gives a face to the leases that have lost theirs.
+func (r *router) bindLeases() {
+	for l := range r.leases {
+		if l.face != 0 {
+			continue
+		}
+		if err := r.bind(l); err != nil {
+			r.log.Warn("a route has lost its face", "prefix", l.prefix, "source", l.source, "error", err)
+		}
+	}
+}

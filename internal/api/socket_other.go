@@ -1,0 +1,5 @@
+//go:build !unix
+
+package api
+
+func owned(string) bool { return false }

@@ -1,0 +1,88 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/dataplane"
+)
+
+// Size is a number of bytes, written as "256MiB", "1.5 GB" or 65536.
+type Size struct{ Bytes int }
+
+var sizeUnits = map[string]float64{
+	"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12,
+	"kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40,
+	"k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40,
+}
+
+// UnmarshalText reads a size.
+func (s *Size) UnmarshalText(text []byte) error {
+	size := strings.ToLower(strings.TrimSpace(string(text)))
+	unit := strings.TrimLeft(size, "0123456789._")
+	number, err := strconv.ParseFloat(strings.TrimSuffix(size, unit), 64)
+	scale, known := sizeUnits[strings.TrimSpace(unit)]
+	if err != nil || !known || number*scale > 1<<50 {
+		return fmt.Errorf(`%.40q is not a size such as "256MiB" or "2GB"`, text)
+	}
+	s.Bytes = int(number * scale)
+	return nil
+}
+
+// Duration is a time with its unit, such as "90s". A bare number is refused, since it has none.
+type Duration struct{ time.Duration }
+
+// UnmarshalText reads a duration.
+func (d *Duration) UnmarshalText(text []byte) (err error) {
+	if d.Duration, err = time.ParseDuration(strings.ToLower(strings.Join(strings.Fields(string(text)), ""))); err != nil {
+		return fmt.Errorf(`%.40q is not a time such as "500ms", "90s" or "10m"`, text)
+	}
+	return nil
+}
+
+// Network is an IP prefix, or one address.
+type Network struct{ netip.Prefix }
+
+// UnmarshalText reads a network.
+func (n *Network) UnmarshalText(text []byte) error {
+	network := strings.TrimSpace(string(text))
+	prefix, err := netip.ParsePrefix(network)
+	if ip, ipErr := netip.ParseAddr(network); ipErr == nil {
+		prefix, err = ip.Prefix(ip.BitLen())
+	}
+	if err != nil {
+		return fmt.Errorf(`%.60q is not an IP address or a network such as "192.0.2.0/24"`, text)
+	}
+	if ip := prefix.Addr(); ip.Is4In6() && prefix.Bits() >= 96 {
+		prefix = netip.PrefixFrom(ip.Unmap(), prefix.Bits()-96)
+	}
+	n.Prefix = prefix.Masked()
+	return nil
+}
+
+func prefixes(networks []Network) (list []netip.Prefix) {
+	for _, network := range networks {
+		list = append(list, network.Prefix)
+	}
+	return list
+}
+
+var strategyNames = []string{dataplane.StrategyBest: "best", dataplane.StrategyMulticast: "multicast", dataplane.StrategySpread: "spread"}
+
+// StrategyName returns a strategy's word.
+func StrategyName(s dataplane.Strategy) string { return strategyNames[s] }
+
+// ParseStrategy reads a strategy's word in any letter case.
+func ParseStrategy(text string) (dataplane.Strategy, error) {
+	i := slices.Index(strategyNames, word(text))
+	if i < 0 {
+		return 0, fmt.Errorf("the strategy %.40q is none of %s", text, strings.Join(strategyNames, ", "))
+	}
+	return dataplane.Strategy(i), nil
+}
+
+func word(text string) string { return strings.ToLower(strings.TrimSpace(text)) }
