@@ -43,6 +43,7 @@ func newRootCommand() *cobra.Command {
 		newFaceCommand(),
 		newRouteCommand(),
 		newCacheCommand(),
+		newBenchCommand(),
 		newDumpCommand(),
 		newPingCommand(),
 		newRPKICommand(),

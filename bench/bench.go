@@ -1,0 +1,95 @@
+// Package bench measures forwarders. [Engine] runs this router's workers on queues in memory,
+// [Wire] puts an AF_XDP consumer and producer around any forwarder, and [Suite] holds the router
+// to its targets. A target is a ratio of two figures whose trials take turns, so that a machine's
+// drift hits both alike. Only an answer that was checked counts.
+package bench
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/ccnxdp/ccnxdp/bench/internal/load"
+	"github.com/ccnxdp/ccnxdp/bench/internal/measure"
+	"github.com/ccnxdp/ccnxdp/bench/internal/report"
+)
+
+// Workload says what is asked for.
+type Workload = load.Workload
+
+// DefaultWorkload is four-segment names that never repeat, uniform over a million routes, each
+// answered with 64 bytes.
+func DefaultWorkload() Workload { return load.Default() }
+
+// Report is what was measured. It encodes as JSON, and has the methods WriteTable and WriteHTML.
+type Report = report.Report
+
+// ErrOptions is wrapped by the error for options that cannot be run.
+var ErrOptions = errors.New("cannot run this benchmark")
+
+func badOptions(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrOptions, err)
+}
+
+// Timing says how long to measure.
+type Timing struct {
+	Duration time.Duration // of one trial; zero is a second
+	Repeats  int           // zero is three
+	Progress io.Writer     // gets a line for each step, unless it is nil
+}
+
+func (t *Timing) check() error {
+	t.Duration, t.Repeats = cmp.Or(t.Duration, time.Second), cmp.Or(t.Repeats, 3)
+	if t.Duration < time.Millisecond || t.Duration > 24*time.Hour {
+		return fmt.Errorf("a trial must last 1ms to 24h, not %v", t.Duration)
+	}
+	return load.InRange("repeats", t.Repeats, 1, 1000)
+}
+
+func (t *Timing) say(line string) {
+	if t.Progress != nil {
+		fmt.Fprintln(t.Progress, line)
+	}
+}
+
+// side is something that is measured again and again.
+type side struct {
+	name   string
+	run    func(context.Context) (*measure.Trial, error)
+	trials []*measure.Trial
+}
+
+func (s *side) packets() []float64 {
+	return report.Each(s.trials, func(t *measure.Trial) float64 { return t.PerSecond(t.Packets) })
+}
+
+// interleave gives each side a trial in each round, forward and backward in turn.
+func (t *Timing) interleave(ctx context.Context, sides ...*side) error {
+	for round := range t.Repeats {
+		for i := range sides {
+			s := sides[i]
+			if round%2 == 1 {
+				s = sides[len(sides)-1-i]
+			}
+			trial, err := s.run(ctx)
+			if err != nil {
+				return fmt.Errorf("%s: %w", s.name, err)
+			}
+			s.trials = append(s.trials, trial)
+			t.say(fmt.Sprintf("%s: trial %d of %d: %s packets/s", s.name, round+1, t.Repeats, report.Rate(trial.PerSecond(trial.Packets))))
+		}
+	}
+	return nil
+}
+
+// against holds the packet rates of two sides to a target.
+func against(what string, target float64, over, under *side) report.Ratio {
+	detail := fmt.Sprintf("%s against %s packets/s", report.Rate(report.Median(over.packets())), report.Rate(report.Median(under.packets())))
+	return report.Ratio{What: what, Target: target, Detail: detail}.Of(over.packets(), under.packets())
+}

@@ -1,0 +1,107 @@
+package load
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"math"
+	"math/bits"
+
+	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+)
+
+// Tickets is what one consumer asks for, in order. No ticket is zero.
+type Tickets struct {
+	plan        *Plan
+	next, lanes uint64
+}
+
+// Tickets returns those of one of several consumers. But for Zipf requests, no two consumers get
+// the same one.
+func (p *Plan) Tickets(lane, lanes int) Tickets {
+	return Tickets{p, uint64(lane + lanes), uint64(lanes)}
+}
+
+// Fill draws the next tickets.
+func (t *Tickets) Fill(tickets []uint64) {
+	next, step := t.next, t.lanes
+	for i := range tickets {
+		tickets[i] = next
+		next += step
+	}
+	t.next = next
+	switch p := t.plan; {
+	case p.zipf != nil:
+		for i, n := range tickets {
+			tickets[i] = p.zipf.rank(mix(^n))
+		}
+	case p.digests != nil:
+		cycle := uint64(len(p.digests.byTicket)-1) / step * step
+		for i, n := range tickets {
+			tickets[i] = n%cycle + 1
+		}
+	}
+}
+
+// zipf draws ranks from a table of the distribution's quantiles, which stays in the CPU's cache
+// where a table of all ranks would not. Between two quantiles the ranks are equally likely.
+type zipf struct{ quantiles [1<<zipfBits + 1]uint64 } // in 256ths of a rank
+
+const zipfBits = 11
+
+func newZipf(exponent float64, objects int) *zipf {
+	z := new(zipf)
+	// Rank r stands for r±0.5 of a continuous power law.
+	from, to := 0.5, float64(objects)+0.5
+	for i := range z.quantiles {
+		share := float64(i) / (1 << zipfBits)
+		x := from * math.Pow(to/from, share)
+		if power := 1 - exponent; math.Abs(power) > 1e-6 {
+			x = math.Pow((1-share)*math.Pow(from, power)+share*math.Pow(to, power), 1/power)
+		}
+		z.quantiles[i] = min(max(uint64((x+0.5)*256), 256), uint64(objects)*256+255)
+	}
+	return z
+}
+
+func (z *zipf) rank(random uint64) uint64 {
+	i := random >> (64 - zipfBits)
+	within, _ := bits.Mul64(z.quantiles[i+1]-z.quantiles[i], random<<zipfBits)
+	return (z.quantiles[i] + within) / 256
+}
+
+// digests is the manifest of the nameless objects, which are asked for again and again, and the
+// producer's index of it.
+type digests struct {
+	byTicket [][sha256.Size]byte
+	slots    []uint32
+}
+
+// newDigests makes enough objects that none is asked for while it is pending.
+func newDigests(p *Plan, pending int) *digests {
+	count := max(1<<16, 2*pending)
+	d := &digests{byTicket: make([][sha256.Size]byte, count+1), slots: make([]uint32, 2<<bits.Len(uint(count-1)))}
+	var object []byte
+	for ticket := 1; ticket <= count; ticket++ {
+		object = p.packet(object[:0], ccnx.TypeObject, uint64(ticket))
+		d.byTicket[ticket] = sha256.Sum256(object[ccnx.FixedHeaderSize:])
+		*d.slot(d.of(uint64(ticket))) = uint32(ticket)
+	}
+	return d
+}
+
+func (d *digests) of(ticket uint64) []byte { return d.byTicket[ticket][:] }
+
+func (d *digests) slot(digest []byte) *uint32 {
+	for i := binary.LittleEndian.Uint64(digest); ; i++ {
+		if slot := &d.slots[i&uint64(len(d.slots)-1)]; *slot == 0 || string(d.of(uint64(*slot))) == string(digest) {
+			return slot
+		}
+	}
+}
+
+func (d *digests) find(digest []byte) uint64 {
+	if len(digest) != sha256.Size {
+		return 0
+	}
+	return uint64(*d.slot(digest))
+}

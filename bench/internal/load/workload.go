@@ -1,0 +1,115 @@
+// Package load makes the benchmarks' packets and checks them. All of an exchange follows from one
+// number, its ticket: the route, the name, and every byte of the Interest and of the object. So
+// nobody keeps a table of what was asked, and any thread can check any packet. Source and Sink do
+// this for whole frames, by patching templates where the workload allows it (stamp.go).
+package load
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Limits of a workload.
+const (
+	MinDepth, MaxDepth     = 2, 16
+	MinPayload, MaxPayload = 8, 1400
+	MaxRoutes              = 100_000_000
+	MaxPending             = 16_000_000
+	MaxObjects             = 1 << 31
+	MaxChurn               = 1_000_000
+)
+
+// Workload says what is asked for.
+type Workload struct {
+	Routes   int     `json:"routes"`
+	Mixed    bool    `json:"mixed,omitempty"`   // prefixes of several lengths, in bytes and in segments
+	Depth    int     `json:"depth"`             // segments of a name
+	Payload  int     `json:"payload"`           // bytes of an object's payload
+	Pending  int     `json:"pending,omitempty"` // Interests that the producer holds back
+	Zipf     float64 `json:"zipf,omitempty"`    // the exponent; zero never asks for a name twice
+	Objects  int     `json:"objects,omitempty"` // that Zipf requests choose from
+	CacheMiB int     `json:"cache_mib,omitempty"`
+	Nameless bool    `json:"nameless,omitempty"` // ask by hash, under one name
+	Churn    int     `json:"churn,omitempty"`    // route changes a second
+	// NamesFile has a ccnx:/ URI on each line. Each becomes a route, and is asked for with a
+	// sequence number after it.
+	NamesFile string `json:"names_file,omitempty"`
+}
+
+// Default returns the workload that the others vary.
+func Default() Workload { return Workload{Routes: 1_000_000, Depth: 4, Payload: 64} }
+
+// WithDefaults fills in what Zipf requests need.
+func (w Workload) WithDefaults() Workload {
+	if w.Zipf > 0 && w.Objects == 0 {
+		w.Objects = 10_000_000
+	}
+	if w.Zipf > 0 && w.CacheMiB == 0 {
+		w.CacheMiB = 64
+	}
+	return w
+}
+
+// InRange refuses a setting that is outside its limits.
+func InRange[N ~int | ~float64](what string, value, least, most N) error {
+	if value >= least && value <= most {
+		return nil
+	}
+	return fmt.Errorf("%s must be %v to %v, not %v", what, least, most, value)
+}
+
+func (w Workload) check() error {
+	switch {
+	case w.Nameless && (w.Zipf != 0 || w.CacheMiB != 0):
+		return errors.New("nameless objects are asked for in turn, with neither Zipf requests nor a cache")
+	case w.Zipf == 0 && w.Objects != 0:
+		return errors.New("the number of objects is for Zipf requests only")
+	case w.Zipf != 0 && w.Pending != 0:
+		return errors.New("a producer cannot hold back Zipf requests: they repeat, and would not stay pending")
+	}
+	return errors.Join(
+		InRange("routes", w.Routes, 1, MaxRoutes),
+		InRange("the name depth", w.Depth, MinDepth, MaxDepth),
+		InRange("the payload", w.Payload, MinPayload, MaxPayload),
+		InRange("pending Interests", w.Pending, 0, MaxPending),
+		InRange("the Zipf exponent", w.Zipf, 0, 4),
+		InRange("objects", w.Objects, 0, MaxObjects),
+		InRange("the cache in MiB", w.CacheMiB, 0, 1<<20),
+		InRange("route changes a second", w.Churn, 0, MaxChurn),
+	)
+}
+
+// String describes the workload in a line.
+func (w Workload) String() string {
+	parts := []string{Count(w.Routes) + " routes", fmt.Sprintf("depth %d", w.Depth), fmt.Sprintf("%d B", w.Payload)}
+	if w.Routes == 1 {
+		parts[0] = "1 route"
+	}
+	add := func(applies bool, text string) {
+		if applies {
+			parts = append(parts, text)
+		}
+	}
+	if w.NamesFile != "" {
+		parts[1] = fmt.Sprintf("names from %q", w.NamesFile)
+	}
+	add(w.Mixed, "mixed lengths")
+	add(w.Pending > 0, Count(w.Pending)+" pending")
+	add(w.Zipf > 0, fmt.Sprintf("Zipf %g over %s", w.Zipf, Count(w.Objects)))
+	add(w.CacheMiB > 0, fmt.Sprintf("%d MiB cache", w.CacheMiB))
+	add(w.Nameless, "nameless")
+	add(w.Churn > 0, Count(w.Churn)+" changes/s")
+	return strings.Join(parts, ", ")
+}
+
+// Count writes a round number with k or M.
+func Count(n int) string {
+	switch {
+	case n > 0 && n%1_000_000 == 0:
+		return fmt.Sprint(n/1_000_000, "M")
+	case n > 0 && n%1000 == 0:
+		return fmt.Sprint(n/1000, "k")
+	}
+	return fmt.Sprint(n)
+}

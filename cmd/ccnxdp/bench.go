@@ -1,0 +1,85 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccnxdp/ccnxdp/bench"
+)
+
+func newBenchCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "bench", Short: "Measure this router, or another forwarder"}
+	cmd.AddCommand(newBenchEngineCommand())
+	return cmd
+}
+
+func newBenchEngineCommand() *cobra.Command {
+	var o bench.EngineOptions
+	cmd := &cobra.Command{
+		Use:   "engine",
+		Short: "Measure the workers alone, on queues in memory",
+		Args:  cobra.NoArgs,
+	}
+	workloadFlags(cmd, &o.Workload)
+	flags := cmd.Flags()
+	flags.IntVar(&o.Workers, "workers", 1, "workers")
+	flags.IntSliceVar(&o.CPUs, "cpus", nil, "CPUs to pin the workers to")
+	flags.IntVar(&o.Window, "window", 512, "Interests under way for each worker")
+	flags.IntVar(&o.PITEntries, "pit-entries", 0, "size of the PIT (default a million, or what --pending needs)")
+	flags.StringVar(&o.Floor, "floor", "", "compare with a `COMMAND` that prints packets a second")
+	profile := flags.String("cpuprofile", "", "write a pprof profile of the trials to `FILE`")
+	runBench(cmd, &o.Timing, func() (_ *bench.Report, err error) {
+		if *profile != "" {
+			file, openErr := os.Create(*profile)
+			if openErr != nil {
+				return nil, openErr
+			}
+			defer func() { err = errors.Join(err, file.Close()) }()
+			o.CPUProfile = file
+		}
+		return bench.Engine(cmd.Context(), o)
+	})
+	return cmd
+}
+
+func workloadFlags(cmd *cobra.Command, w *bench.Workload) {
+	*w = bench.DefaultWorkload()
+	flags := cmd.Flags()
+	flags.IntVar(&w.Routes, "routes", w.Routes, "prefixes in the FIB, asked for uniformly")
+	flags.BoolVar(&w.Mixed, "mixed", false, "give the prefixes mixed lengths")
+	flags.IntVar(&w.Depth, "depth", w.Depth, "segments of a name, 2 to 16")
+	flags.IntVar(&w.Payload, "payload", w.Payload, "bytes of an object's payload, 8 to 1400")
+	flags.IntVar(&w.Pending, "pending", 0, "Interests that the producer keeps waiting")
+	flags.Float64Var(&w.Zipf, "zipf", 0, "ask for names by Zipf's law with this `EXPONENT`, against a full cache")
+	flags.IntVar(&w.Objects, "objects", 0, "objects that --zipf chooses from (default 10000000)")
+	flags.IntVar(&w.CacheMiB, "cache-mib", 0, "size of the cache (default none, or 64 with --zipf)")
+	flags.BoolVar(&w.Nameless, "nameless", false, "ask for nameless objects by hash, under one name")
+	flags.IntVar(&w.Churn, "churn", 0, "route changes a second")
+	flags.StringVar(&w.NamesFile, "names", "", "take the routes from `FILE`, a ccnx:/ URI on each line")
+	for _, other := range []string{"routes", "mixed", "depth"} {
+		cmd.MarkFlagsMutuallyExclusive("names", other)
+	}
+}
+
+// runBench gives cmd the flags that all benchmarks have, and makes it print what run measures.
+func runBench(cmd *cobra.Command, timing *bench.Timing, run func() (*bench.Report, error)) {
+	cmd.Flags().DurationVar(&timing.Duration, "duration", time.Second, "length of one trial")
+	cmd.Flags().IntVar(&timing.Repeats, "repeats", 3, "trials of each figure")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		timing.Progress = cmd.ErrOrStderr()
+		report, err := run()
+		switch {
+		case errors.Is(err, bench.ErrOptions):
+			return usageError{err}
+		case err != nil:
+			return err
+		case *asJSON:
+			return printJSON(cmd.OutOrStdout(), report)
+		}
+		return report.WriteTable(cmd.OutOrStdout())
+	}
+}
