@@ -90,14 +90,13 @@ func newLanes(r *Rig, count int) []*lane {
 	return lanes
 }
 
-type noDescriptor struct{}
+func (l *lane) Held() int { return 0 }
 
-func (noDescriptor) Held() int { return 0 }
-func (noDescriptor) FD() int   { return -1 }
+// FD is always readable: a lane cannot afford to wake another, so no worker may fall asleep.
+func (l *lane) FD() int { return l.rig.readable }
 
 // consumer gives the engine Interests, and checks its objects.
 type consumer struct {
-	noDescriptor
 	*lane
 	steps uint
 }
@@ -152,7 +151,6 @@ func (l *lane) read(sink *load.Sink, descs []frame.Desc, stash *frame.Stash) []u
 
 // producer checks the engine's Interests, and gives it their objects.
 type producer struct {
-	noDescriptor
 	*lane
 }
 

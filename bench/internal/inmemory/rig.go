@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/ccnxdp/ccnxdp/bench/internal/load"
 	"github.com/ccnxdp/ccnxdp/bench/internal/measure"
 	"github.com/ccnxdp/ccnxdp/dataplane"
@@ -53,6 +55,7 @@ type Rig struct {
 	upstream dataplane.FaceID
 	lanes    []*lane
 	refunded uint64
+	readable int // a file descriptor
 
 	epoch            time.Time
 	draining, timing atomic.Bool
@@ -73,7 +76,10 @@ func New(ctx context.Context, plan *load.Plan, config Config) (_ *Rig, err error
 	if err != nil {
 		return nil, err
 	}
-	if err := r.connect(ctx); err != nil {
+	if r.readable, err = unix.Eventfd(1, unix.EFD_CLOEXEC); err == nil {
+		err = r.connect(ctx)
+	}
+	if err != nil {
 		r.Close()
 		return nil, err
 	}
@@ -125,7 +131,10 @@ func (r *Rig) apply(changes []load.Change) error {
 }
 
 // Close frees the engine.
-func (r *Rig) Close() { r.engine.Close() }
+func (r *Rig) Close() {
+	r.engine.Close()
+	_ = unix.Close(r.readable)
+}
 
 // snapshot is the state of a running rig.
 type snapshot struct {
