@@ -28,7 +28,7 @@ type EngineOptions struct {
 	Workload Workload
 	Timing
 	Workers int   // zero is one
-	CPUs    []int // to pin the workers to; none leaves them to the scheduler
+	CPUs    []int // to pin the workers to; none is the last ones, if there are enough
 	Window  int   // Interests under way for each worker; zero is 512
 	// PITEntries is the table's size. Zero is the router's default, or what the workload needs.
 	PITEntries int
@@ -61,6 +61,9 @@ func newEngineRig(ctx context.Context, o EngineOptions) (*engineRig, error) {
 	o.PITEntries = cmp.Or(o.PITEntries, pitEntries(pending))
 	if err := load.InRange("PIT entries for this workload", o.PITEntries, pending+pending/15, dataplane.MaxTableEntries); err != nil {
 		return nil, badOptions(err)
+	}
+	if cpus := measure.CPUs(); o.CPUs == nil && len(cpus) >= o.Workers {
+		o.CPUs = cpus[len(cpus)-o.Workers:]
 	}
 	o.say("engine: loading " + plan.String())
 	rig, err := inmemory.New(ctx, plan, inmemory.Config{Workers: o.Workers, CPUs: o.CPUs, Window: o.Window, PITEntries: o.PITEntries})

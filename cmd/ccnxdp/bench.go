@@ -26,7 +26,7 @@ func newBenchEngineCommand() *cobra.Command {
 	workloadFlags(cmd, &o.Workload)
 	flags := cmd.Flags()
 	flags.IntVar(&o.Workers, "workers", 1, "workers")
-	flags.IntSliceVar(&o.CPUs, "cpus", nil, "CPUs to pin the workers to")
+	flags.IntSliceVar(&o.CPUs, "cpus", nil, "CPUs to pin the workers to (default the last ones)")
 	flags.IntVar(&o.Window, "window", 512, "Interests under way for each worker")
 	flags.IntVar(&o.PITEntries, "pit-entries", 0, "size of the PIT (default a million, or what --pending needs)")
 	flags.StringVar(&o.Floor, "floor", "", "compare with a `COMMAND` that prints packets a second")

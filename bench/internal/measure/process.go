@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Usage is what processes have taken. It is zero for those that /proc does not show.
@@ -45,4 +47,16 @@ func readStat(dir string) (usage Usage, group int) {
 	}
 	const tick = 10 * time.Millisecond
 	return Usage{time.Duration(number(14)+number(15)) * tick, uint64(number(24)) * uint64(os.Getpagesize())}, number(5)
+}
+
+// CPUs returns those that this process may run on.
+func CPUs() (cpus []int) {
+	var allowed unix.CPUSet
+	_ = unix.SchedGetaffinity(os.Getpid(), &allowed)
+	for cpu := 0; len(cpus) < allowed.Count(); cpu++ {
+		if allowed.IsSet(cpu) {
+			cpus = append(cpus, cpu)
+		}
+	}
+	return cpus
 }
