@@ -1,9 +1,13 @@
 package control
 
 import (
+	"fmt"
+	"reflect"
+
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/control/internal/table"
 	"github.com/ccnxdp/ccnxdp/dataplane"
+	"github.com/ccnxdp/ccnxdp/internal/api"
 	"github.com/ccnxdp/ccnxdp/internal/links"
 )
 
@@ -14,6 +18,7 @@ type lease struct {
 	prefix ccnx.Name
 	remote links.Address
 	cost   uint32
+	origin *api.Origin      // of the face that it makes; an operator's face keeps its own
 	face   dataplane.FaceID // zero while it has none; under router.mu
 }
 
@@ -21,14 +26,18 @@ func (l *lease) entry() table.Entry { return table.Entry{Prefix: l.prefix, Face:
 
 // lease adds a route for a publisher or a service. r.faces.leadingTo finds its face.
 func (r *router) lease(source table.Source, prefix ccnx.Name, remote links.Address, cost uint32) (*lease, error) {
+	l := &lease{source: source, prefix: prefix, remote: remote, cost: cost}
+	return l, r.hold(l)
+}
+
+func (r *router) hold(l *lease) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	l := &lease{source: source, prefix: prefix, remote: remote, cost: cost}
 	if err := r.bind(l); err != nil {
-		return nil, err
+		return err
 	}
 	r.leases[l] = struct{}{}
-	return l, nil
+	return nil
 }
 
 // release removes a lease's route, and its face if that was made for leases and has no other.
@@ -43,9 +52,13 @@ func (r *router) release(l *lease) {
 func (r *router) bind(l *lease) (err error) {
 	f := r.faces.leadingTo(l.remote)
 	if f == nil {
-		if f, err = r.putFace(l.source, unnamedFace(l.remote)); err != nil {
+		spec := unnamedFace(l.remote)
+		spec.Origin = l.origin
+		if f, err = r.putFace(l.source, spec); err != nil {
 			return err
 		}
+	} else if f.source == table.Handle && l.source == table.Handle && !reflect.DeepEqual(f.Origin, l.origin) {
+		return fmt.Errorf("another route gives %s a different origin", l.remote)
 	}
 	l.face = f.id
 	if err = r.table.Hold(l.source, l.entry()); err != nil {

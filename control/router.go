@@ -81,6 +81,7 @@ func Run(ctx context.Context, options Options) error {
 	if err := r.start(); err != nil {
 		return err
 	}
+	r.servicesStarted()
 	releaseMemory()
 	r.ready.Store(true)
 	r.announce()

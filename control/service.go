@@ -11,11 +11,14 @@ import "github.com/ccnxdp/ccnxdp/internal/config"
 // they need, with r.lease.
 var serviceStarts = []func(*router) (service, error){
 	startPublishers,
+	startHandles,
 }
 
 // service is what a service wants to be told. Any field may be nil. Each may be called with r.mu
 // held, so none may wait, or call r.lease or r.release.
 type service struct {
+	// started is called once, when the configuration's faces and routes are in place.
+	started func()
 	// reload is given a new configuration, which it may refuse. It changes nothing until commit is
 	// called, which happens only if the whole configuration is taken. commit may be nil.
 	reload func(next *config.Config) (commit func(), err error)
@@ -36,6 +39,14 @@ func (r *router) startServices() error {
 	}
 	r.services.Store(&services)
 	return nil
+}
+
+func (r *router) servicesStarted() {
+	for _, s := range *r.services.Load() {
+		if s.started != nil {
+			s.started()
+		}
+	}
 }
 
 func (r *router) faceChanged(f *face) {

@@ -23,7 +23,7 @@ func newHandleCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "handle", Short: "Resolve, administer and serve Handle System identifiers"}
 	cmd.AddCommand(
 		newHandleInitCommand(), newHandleServeCommand(), newHandleBackupCommand(), newHandleRestoreCommand(),
-		newHandleResolveCommand(), newHandleListCommand(),
+		newHandleResolveCommand(), newHandleListCommand(), newHandleRoutesCommand(),
 		newHandleValuesCommand("create", "Create a handle", (*handle.Client).CreateDrafts),
 		newHandleValuesCommand("add", "Add values to a handle", (*handle.Client).AddDrafts),
 		newHandleValuesCommand("modify", "Replace values of a handle", (*handle.Client).ModifyDrafts),

@@ -40,6 +40,7 @@ type Config struct {
 	Routes     []Route          `toml:"route"`
 	Strategies []PrefixStrategy `toml:"strategy"`
 	Access     []Access         `toml:"access"`
+	Handles    []Handle         `toml:"handle"`
 
 	file  string // as the user named it; empty if there is none
 	dir   string

@@ -1,0 +1,155 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	wire "github.com/ccnxdp/ccnxdp/codec/handle"
+	"github.com/ccnxdp/ccnxdp/handle"
+	"github.com/ccnxdp/ccnxdp/internal/api"
+)
+
+// followingRouter is a router on loopback that follows the handle example/routes.
+type followingRouter struct {
+	t                 *testing.T
+	file, socket, via string
+}
+
+func startFollowingRouter(t *testing.T, settings string) *followingRouter {
+	dir := t.TempDir()
+	r := &followingRouter{t: t, file: filepath.Join(dir, "r.toml"), socket: filepath.Join(dir, "s")}
+	r.configure(settings)
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { execute(ctx, []string{"run", "-c", r.file}, io.Discard, t.Output()) })
+	t.Cleanup(func() { cancel(); running.Wait() })
+	r.await("listen", "status")
+	status, err := api.NewClient(r.socket).Status(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.via = status.Listeners[0]
+	return r
+}
+
+func (r *followingRouter) configure(settings string) {
+	const base = "control_socket = 's'\n[tables]\npit_entries = 1000\nfib_entries = 1000\ncache_size = '0'\n[[listen]]\naddress = 'udp://127.0.0.1:0'\n"
+	if err := os.WriteFile(r.file, []byte(base+settings), 0o600); err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+func (r *followingRouter) reload(settings string) {
+	r.t.Helper()
+	r.configure(settings)
+	r.await("", "reload")
+}
+
+// await repeats a command until its output has want or, if that starts with "!", lacks the rest.
+func (r *followingRouter) await(want string, args ...string) {
+	r.t.Helper()
+	text, absent := strings.CutPrefix(strings.ToLower(want), "!")
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
+		stdout, stderr, status := runCommand(r.t, append(args, "--socket", r.socket)...)
+		if status == 0 && strings.Contains(strings.ToLower(strings.Join(strings.Fields(stdout), " ")), text) != absent {
+			return
+		} else if time.Now().After(deadline) {
+			r.t.Fatalf("%q: waited for %q, got %s%s", args, want, stdout, stderr)
+		}
+	}
+}
+
+func (s *handleService) following(prefixes, more string) string {
+	return fmt.Sprintf("[[handle]]\nname = 'hdl:example/routes'\nsite = '%s'\nprefixes = [%s]\n%s\n", s.site, prefixes, more)
+}
+
+func TestHandleLeadsThroughTheRouterAfterAMove(t *testing.T) {
+	s := startHandleService(t)
+	t.Setenv(handleSiteVariable, s.site)
+	t.Setenv(handleKeyVariable, s.key)
+	content := strings.Repeat("A report that outlives its address. ", 3000)
+	inContentFolder(t, map[string]string{"report": content})
+	const local = "allow = ['127.0.0.1']"
+	s.admin(t, "create", "example/routes", "DESC=routes")
+	r := startFollowingRouter(t, s.following("'ccnx:/library'", local))
+	fetch := func(when string, works bool) {
+		t.Helper()
+		args := []string{"get", "hdl:example/report", "--via", r.via}
+		if !works {
+			args = append(args, "--timeout", "300ms")
+		}
+		if stdout, stderr, status := runCommand(t, args...); (status == 0) != works || (stdout == content) != works {
+			t.Fatalf("%s: status %d, %d bytes, %s", when, status, len(stdout), stderr)
+		}
+	}
+
+	first, stop := startPublish(t, "ccnx:/library/old/report", "report", "--listen", "udp://127.0.0.1:0", "--handle", "example/report")
+	fetch("with no route", false)
+	s.admin(t, "add", "example/routes", "--ttl", "1", "7:CCNX_ROUTE=ccnx:/library/old "+first.Listen, "8:CCNX_ROUTE=ccnx:/bank "+first.Listen)
+	r.await("refused value 8: ccnx:/bank is outside", "handle", "routes")
+	r.await("!ccnx:/bank", "route", "list")
+	fetch("at first", true)
+
+	second, _ := startPublish(t, "ccnx:/library/new/report", "report", "--listen", "udp://127.0.0.1:0", "--handle", "example/report")
+	stop()
+	s.admin(t, "modify", "example/routes", "7:CCNX_ROUTE=ccnx:/library/new "+second.Listen)
+	r.await("fresh ccnx:/library/new", "handle", "routes")
+	r.await("!"+first.Listen, "face", "list")
+	fetch("after the move", true)
+
+	s.stop()
+	r.await("stale ccnx:/library/new", "handle", "routes")
+	if stdout, stderr, _ := runCommand(t, "get", "ccnx:/library/new/report", "--via", r.via); stdout != content {
+		t.Errorf("while the Handle server is down: %s", stderr)
+	}
+	r.reload(s.following("'ccnx:/library'", local+"\nkeep = '0s'"))
+	r.await("!ccnx:/library", "route", "list")
+	s.serve(t)
+	r.await("ccnx:/library/new", "route", "list")
+	r.reload(s.following("'ccnx:/library'", ""))
+	r.await("not in the handle's allow list", "handle", "routes")
+	r.reload(s.following("'ccnx:/'", local))
+	r.await("ccnx:/bank", "route", "list")
+	r.reload("")
+	r.await("!ccnx:/", "route", "list")
+}
+
+func TestHandleRoutesNeedTheRightSignature(t *testing.T) {
+	s, other := startHandleService(t), startHandleService(t)
+	s.admin(t, "create", "example/routes", "CCNX_ROUTE=ccnx:/library udp://127.0.0.1:9")
+	sites := [2][]wire.Site{}
+	for i, path := range []string{s.site, other.site} {
+		var err error
+		if sites[i], err = handle.ReadSites(path); err != nil {
+			t.Fatal(err)
+		}
+	}
+	withKey := func(key []byte) {
+		sites[0][0].Servers[0].PublicKey = key
+		if err := os.WriteFile(other.site, sites[0][0].Encode(), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	withKey(sites[1][0].Servers[0].PublicKey)
+	r := startFollowingRouter(t, other.following("'ccnx:/'", "allow = ['127.0.0.1']"))
+	r.await("not signed with the key", "handle", "routes")
+	r.await("!ccnx:/library", "route", "list")
+
+	withKey(nil)
+	for want, settings := range map[string]string{
+		"signed answers only": other.following("'ccnx:/'", ""), "prefixes: it is empty": s.following("", ""), "allow: it is empty": s.following("'ccnx:/'", "allow = []"),
+		"needs this key": "[[handle]]\nname = 'a/b'", "already": strings.Repeat(s.following("'ccnx:/'", ""), 2), "keep": s.following("'ccnx:/'", "keep = '-1s'"),
+	} {
+		r.configure(settings)
+		if _, stderr, status := runCommand(t, "check", "-c", r.file); status != exitUsage || !strings.Contains(stderr, want) {
+			t.Errorf("status %d, %s; want %q", status, stderr, want)
+		}
+	}
+}
