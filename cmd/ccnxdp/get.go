@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"syscall"
 	"time"
 
@@ -12,8 +13,10 @@ import (
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/codec/validation"
 	"github.com/ccnxdp/ccnxdp/endpoint"
+	"github.com/ccnxdp/ccnxdp/internal/api"
 	"github.com/ccnxdp/ccnxdp/internal/bytesize"
 	"github.com/ccnxdp/ccnxdp/internal/keyfile"
+	"github.com/ccnxdp/ccnxdp/internal/localrouter"
 )
 
 type getFlags struct {
@@ -23,6 +26,7 @@ type getFlags struct {
 	maxSize             bytesize.Size
 	crc32c, quiet       bool
 	json                *bool
+	router              func() *api.Client
 	consumer            endpoint.ConsumerOptions
 	handle              handleFlags
 }
@@ -51,7 +55,7 @@ func newGetCommand() *cobra.Command {
 	flags.Lookup("max-size").DefValue = ""
 	flags.BoolVar(&f.crc32c, "crc32c", false, "put a checksum on each Interest")
 	flags.BoolVarP(&f.quiet, "quiet", "q", false, "print neither progress nor summary")
-	f.json = jsonFlag(cmd)
+	f.json, f.router = jsonFlag(cmd), socketFlag(cmd)
 	f.handle.addLookup(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := f.load(cmd); err != nil {
@@ -127,7 +131,11 @@ func (f *getFlags) load(cmd *cobra.Command) (err error) {
 // fetch gets what link names, writes it out and reports.
 func (f *getFlags) fetch(cmd *cobra.Command, link ccnx.Link) error {
 	ctx, start := cmd.Context(), time.Now()
-	consumer, err := endpoint.Dial(ctx, f.firstHop(ctx), f.consumer)
+	via, err := f.firstHop(cmd)
+	if err != nil {
+		return err
+	}
+	consumer, err := endpoint.Dial(ctx, via, f.consumer)
 	if err != nil {
 		return f.explain(ctx, err)
 	}
@@ -163,11 +171,18 @@ type getReport struct {
 	Seconds float64 `json:"seconds"`
 }
 
-func (f *getFlags) firstHop(context.Context) string {
+// firstHop asks the router where it listens. A user who may not ask, or has another forwarder, gets
+// the usual address, unless a socket was named.
+func (f *getFlags) firstHop(cmd *cobra.Command) (string, error) {
 	if f.via != "" {
-		return f.via
+		return f.via, nil
 	}
-	return endpoint.LocalRouter
+	url, err := localrouter.Address(cmd.Context(), f.router())
+	named := cmd.Flags().Changed("socket") || os.Getenv(api.SocketVariable) != ""
+	if err != nil && !named && !errors.Is(err, localrouter.ErrNoListener) {
+		return endpoint.LocalRouter, nil
+	}
+	return url, err
 }
 
 // explain adds the mend to an error.

@@ -5,19 +5,23 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/endpoint"
+	"github.com/ccnxdp/ccnxdp/internal/api"
 	"github.com/ccnxdp/ccnxdp/internal/bytesize"
 	"github.com/ccnxdp/ccnxdp/internal/keyfile"
+	"github.com/ccnxdp/ccnxdp/internal/localrouter"
 )
 
 type publishFlags struct {
 	listen, key, certificate, secret string
 	objectSize                       bytesize.Size
 	json                             *bool
+	router                           func() *api.Client
 	files                            endpoint.FilesOptions
 	handle                           linkRegistration
 }
@@ -41,13 +45,16 @@ func newPublishCommand() *cobra.Command {
 	dialectFlag(cmd, &f.files.Dialect)
 	flags.Var(&f.objectSize, "object-size", "size of a packet, up to 65507; the default fits an MTU of 1500")
 	flags.DurationVar(&f.files.CacheTime, "cache-time", 0, "how long caches may keep a root manifest (default 1s) or a chunk (default 10s)")
-	f.json = jsonFlag(cmd)
+	f.json, f.router = jsonFlag(cmd), socketFlag(cmd)
 	f.handle.addFlags(cmd)
 	cmd.MarkFlagsMutuallyExclusive("key", "secret")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		name, err := parseContentName(args[0])
 		if err == nil {
 			err = f.load(cmd)
+		}
+		if err == nil {
+			_, err = os.Stat(args[1])
 		}
 		if err != nil {
 			return usageError{err}
@@ -90,12 +97,21 @@ type publication struct {
 
 func (f *publishFlags) serve(cmd *cobra.Command, name ccnx.Name, path string) error {
 	ctx := cmd.Context()
-	// The socket comes first, so that Interests wait in it while a large file is read.
-	publisher, err := endpoint.Listen(cmp.Or(f.listen, "udp://127.0.0.1:0"))
+	// The socket and the route come first, so that Interests wait while a large file is read.
+	publisher, err := endpoint.Listen(cmp.Or(f.listen, "tcp://127.0.0.1:0"))
 	if err != nil {
 		return err
 	}
 	defer publisher.Close()
+	if f.listen == "" {
+		release, err := localrouter.Hold(ctx, f.router(), api.Publisher{Remote: publisher.URL(), Prefixes: []ccnx.Name{name}}, f.files.Log)
+		if errors.Is(err, api.ErrNoRouter) {
+			return fmt.Errorf("%w; or serve alone with --listen", err)
+		} else if err != nil {
+			return callError(err)
+		}
+		defer release()
+	}
 	files, err := endpoint.OpenFiles(ctx, name, path, f.files)
 	if ctx.Err() != nil && err != nil {
 		return nil
