@@ -208,6 +208,9 @@ func (e *Engine) halt() {
 		w.bell.Ring()
 	}
 	e.running.Wait()
+	for _, w := range e.workers {
+		w.countFrames()
+	}
 	e.stop = nil
 }
 

@@ -15,6 +15,7 @@ type counters struct {
 	received, sent, handOffs uint64
 	steps, sleeps            uint64
 	busy                     uint64 // nanoseconds
+	stashed, queued          uint64 // frames
 	fates                    [fates]uint64
 }
 
@@ -174,17 +175,20 @@ func (e *Engine) CountDrop(reason Drop, packets int) { e.outside[reason].Add(uin
 // between workers.
 type FrameStats struct{ Total, Free, InQueues int }
 
-// FrameStats asks each worker for its frames, and so waits for any that is stuck.
+// FrameStats is exact while the workers are idle. Busy ones count their frames only now and then.
 func (e *Engine) FrameStats() FrameStats {
-	s := FrameStats{Total: e.pool.Total()}
+	s := FrameStats{Total: e.pool.Total(), Free: e.pool.Free()}
 	for _, w := range e.workers {
-		w.do(func() {
-			s.Free += w.stash.Len()
-			for _, q := range w.rx {
-				s.InQueues += q.Held()
-			}
-		})
+		s.Free += int(atomic.LoadUint64(&w.counters.stashed))
+		s.InQueues += int(atomic.LoadUint64(&w.counters.queued))
 	}
-	s.Free += e.pool.Free()
 	return s
+}
+
+func (w *worker) countFrames() {
+	queued := 0
+	for _, q := range w.rx {
+		queued += q.Held()
+	}
+	w.counters.stashed, w.counters.queued = uint64(w.stash.Len()), uint64(queued)
 }

@@ -150,6 +150,9 @@ func (w *worker) step() bool {
 	}
 	busy = w.receiveInbox() || busy
 	w.flush()
+	if !busy || w.counters.steps%1024 == 0 {
+		w.countFrames()
+	}
 	if w.command.Load() != nil {
 		c := w.command.Swap(nil)
 		c.run()

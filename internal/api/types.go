@@ -87,6 +87,10 @@ type Tables struct {
 	CacheBytes    uint64 `json:"cache_bytes"`
 	CacheCapacity int    `json:"cache_capacity"`
 	CacheEvicted  uint64 `json:"cache_evicted"`
+	// Frames that are neither free nor in the ports' rings are under way, which none is at rest.
+	Frames        int `json:"frames"`
+	FramesFree    int `json:"frames_free"`
+	FramesInRings int `json:"frames_in_rings"`
 }
 
 // FaceOptions are a face's settings, in the API and in the configuration. The zero value is the default.
