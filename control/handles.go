@@ -17,6 +17,7 @@ import (
 	"github.com/ccnxdp/ccnxdp/internal/config"
 	"github.com/ccnxdp/ccnxdp/internal/links"
 	"github.com/ccnxdp/ccnxdp/internal/routefile"
+	"github.com/ccnxdp/ccnxdp/internal/rpki"
 )
 
 // handles follows the configuration's handles, each in a goroutine.
@@ -106,7 +107,7 @@ func (h *handles) run(ctx context.Context, f *handleroutes.Follower, settings co
 func (h *handles) install(route wire.Route) (release func(), err error) {
 	l := &lease{source: table.Handle, prefix: route.Prefix, cost: route.Cost}
 	if route.Origin.IsValid() {
-		l.origin = &api.Origin{Prefix: route.Origin, ASN: route.ASN}
+		l.origin = &api.Origin{Prefix: route.Origin, ASN: rpki.ASN(route.ASN)}
 	}
 	if l.remote, err = links.ParseAddress(route.Remote()); err != nil {
 		return nil, err

@@ -59,6 +59,7 @@ type router struct {
 	metricsAddr string
 	reloadError atomic.Pointer[string]
 	faces       faceIndex
+	origins     origins
 
 	mu         sync.Mutex // orders changes to faces, routes and the configuration
 	table      *table.Table

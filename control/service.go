@@ -10,6 +10,7 @@ import "github.com/ccnxdp/ccnxdp/internal/config"
 // r.faces and all faces in r.links, bars one with r.links.Bar, and holds routes, with the faces that
 // they need, with r.lease.
 var serviceStarts = []func(*router) (service, error){
+	startRPKI,
 	startPublishers,
 	startHandles,
 }

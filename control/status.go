@@ -95,6 +95,8 @@ func (r *router) describeFace(info links.FaceInfo) api.Face {
 		ID: uint32(info.ID), Source: onDemand, State: faceStates[info.State], Why: info.Why, Local: info.Local, Port: info.Port,
 		Routes: r.table.Uses(info.ID), In: api.Traffic(stats.In), Out: api.Traffic(stats.Out), Drops: stats.Drops, Pending: stats.Pending,
 	}
+	origin := r.origins.of(info.ID)
+	answer.RPKI, answer.Why = origin.state, cmp.Or(origin.why, answer.Why)
 	if f := r.faces.withID(info.ID); f != nil {
 		answer.FaceSpec, answer.Source = f.Spec(), f.source.String()
 	} else {
@@ -116,7 +118,7 @@ func (r *router) routeDescriber() func(dataplane.Route) api.Route {
 				}
 				faces[hop.Face] = info
 			}
-			answer.NextHops = append(answer.NextHops, api.NextHop{Face: info.Name, Cost: hop.Cost, Source: table.Source(hop.Source).String(), State: faceStates[info.State]})
+			answer.NextHops = append(answer.NextHops, api.NextHop{Face: info.Name, Cost: hop.Cost, Source: table.Source(hop.Source).String(), State: faceStates[info.State], RPKI: r.origins.of(hop.Face).state})
 		}
 		slices.SortStableFunc(answer.NextHops, func(a, b api.NextHop) int { return cmp.Compare(a.Cost, b.Cost) })
 		return answer

@@ -35,7 +35,7 @@ func newFaceListCommand(client func() *api.Client) *cobra.Command {
 			if f.Local {
 				scope = "local"
 			}
-			c.row(f.Name, f.Remote, f.Source, cmp.Or(f.Port, "socket"), scope, decimal(f.Routes), decimal(f.In.Packets()), decimal(f.Out.Packets()), decimal(f.Drops), strings.TrimSuffix(f.State+": "+f.Why, ": "))
+			c.row(f.Name, f.Remote, f.Source, cmp.Or(f.Port, "socket"), scope, decimal(f.Routes), decimal(f.In.Packets()), decimal(f.Out.Packets()), decimal(f.Drops), strings.TrimSuffix(withRPKI(f.State, f.RPKI)+": "+f.Why, ": "))
 		}
 		return c.Flush()
 	}
@@ -62,7 +62,7 @@ func newFaceAddCommand(client func() *api.Client) *cobra.Command {
 	flags.BoolVar(&spec.NoReturns, "no-returns", false, "send no Interest Returns")
 	flags.Float64Var(&spec.PITShare, "pit-share", 0, "the `PART` of the PIT, up to 1, that its Interests may take")
 	flags.TextVar(&origin.Prefix, "origin-prefix", netip.Prefix{}, "the IP `PREFIX` of the remote address, for RPKI")
-	flags.Uint32Var(&origin.ASN, "origin-asn", 0, "the `AS` that announces that prefix")
+	flags.Func("origin-asn", "the `AS` that announces that prefix, such as AS64500 or 64500", func(text string) error { return origin.ASN.UnmarshalText([]byte(text)) })
 	cmd.MarkFlagsRequiredTogether("origin-prefix", "origin-asn")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -29,7 +29,7 @@ func newRouteCommand() *cobra.Command {
 
 func routeRows(c columns, route api.Route) {
 	for _, hop := range route.NextHops {
-		c.row(route.Prefix.String(), hop.Face, decimal(hop.Cost), hop.Source, route.Strategy, hop.State)
+		c.row(route.Prefix.String(), hop.Face, decimal(hop.Cost), hop.Source, route.Strategy, withRPKI(hop.State, hop.RPKI))
 	}
 }
 

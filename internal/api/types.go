@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/internal/rpki"
 )
 
 // Status describes a running router.
@@ -109,7 +110,7 @@ type FaceOptions struct {
 // Origin is the IP prefix and the AS that a face's remote address is announced from.
 type Origin struct {
 	Prefix netip.Prefix `json:"prefix" toml:"prefix"`
-	ASN    uint32       `json:"asn" toml:"asn"`
+	ASN    rpki.ASN     `json:"asn" toml:"asn"`
 }
 
 // FaceSpec asks for a face.
@@ -134,6 +135,8 @@ type Face struct {
 	Out     Traffic `json:"out"`
 	Drops   uint64  `json:"drops"`
 	Pending uint64  `json:"pending"`
+
+	RPKI rpki.State `json:"rpki,omitempty"` // of its origin
 }
 
 // Traffic counts CCNx packets in one direction.
@@ -175,6 +178,8 @@ type NextHop struct {
 	Cost   uint32 `json:"cost"`
 	Source string `json:"source"`
 	State  string `json:"state"`
+
+	RPKI rpki.State `json:"rpki,omitempty"` // of the face's origin
 }
 
 // Explanation says where an Interest would go, and why.

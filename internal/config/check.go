@@ -29,6 +29,7 @@ func (c *Config) check() error {
 		c.checkFaces,
 		c.checkRoutes,
 		c.checkAccess,
+		c.checkRPKI,
 		c.checkHandles,
 	} {
 		if err := check(); err != nil {

@@ -40,6 +40,7 @@ type Config struct {
 	Routes     []Route          `toml:"route"`
 	Strategies []PrefixStrategy `toml:"strategy"`
 	Access     []Access         `toml:"access"`
+	RPKI       RPKI             `toml:"rpki"`
 	Handles    []Handle         `toml:"handle"`
 
 	file  string // as the user named it; empty if there is none
@@ -232,5 +233,6 @@ func (c *Config) Warnings() []error {
 	if info, err := os.Stat(c.StateDir); err == nil && !info.IsDir() {
 		warnings = append(warnings, c.faultf("state_dir", "%s is not a folder", c.StateDir))
 	}
+	warnings = append(warnings, c.rpkiWarnings()...)
 	return append(warnings, c.accessWarnings()...)
 }

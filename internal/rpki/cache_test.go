@@ -46,7 +46,7 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 			t.Errorf("%+v: %v, want %q", cache, err, want)
 		}
 	}
-	if err := (Config{Caches: []Cache{{Address: "tcp://a"}, {Address: "tcp://A:323"}}}).Check(); err == nil || !strings.Contains(err.Error(), "twice") {
+	if err := (&Config{Caches: []Cache{{Address: "tcp://a"}}}).Add(Cache{Address: "tcp://A:323"}); err == nil || !strings.Contains(err.Error(), "twice") {
 		t.Error(err)
 	}
 }

@@ -21,22 +21,18 @@ type Config struct {
 	SLURM  *SLURM
 }
 
-// Check finds what is wrong with the caches without connecting.
-func (c Config) Check() error {
-	if len(c.Caches) > MaxCaches {
-		return fmt.Errorf("%d caches are more than the limit of %d", len(c.Caches), MaxCaches)
+// Add checks a cache and its files, without connecting, and adds it.
+func (c *Config) Add(cache Cache) error {
+	t, err := cache.transport()
+	switch {
+	case err != nil:
+		return err
+	case len(c.Caches) == MaxCaches:
+		return fmt.Errorf("more than the limit of %d caches", MaxCaches)
+	case slices.ContainsFunc(c.Caches, func(other Cache) bool { known, _ := parseTarget(other.Address); return known == t.target }):
+		return fmt.Errorf("cache %s is listed twice", t.target)
 	}
-	seen := map[target]bool{}
-	for _, cache := range c.Caches {
-		t, err := cache.transport()
-		if err != nil {
-			return err
-		}
-		if seen[t.target] {
-			return fmt.Errorf("cache %s is listed twice", t.target)
-		}
-		seen[t.target] = true
-	}
+	c.Caches = append(c.Caches, cache)
 	return nil
 }
 
@@ -89,7 +85,7 @@ func (m *Manager) View() *View { return m.view.Load() }
 // Changed is ready whenever View has changed since the last receive. It is for one receiver.
 func (m *Manager) Changed() <-chan struct{} { return m.changed }
 
-// Configure puts a configuration that has passed Check into effect. Sessions with unchanged caches
+// Configure puts a configuration whose caches came through Add into effect. Sessions with unchanged caches
 // go on, and the data of the others stays until it is replaced.
 func (m *Manager) Configure(config Config) {
 	m.mu.Lock()

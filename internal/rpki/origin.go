@@ -1,7 +1,6 @@
 package rpki
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"strconv"
@@ -16,7 +15,7 @@ func ParseASN(text string) (ASN, error) {
 	digits := strings.TrimSpace(strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(text)), "AS"))
 	n, err := strconv.ParseUint(digits, 10, 32)
 	if err != nil {
-		return 0, fmt.Errorf("%q is no AS number; write AS64500 or 64500, at most 4294967295", text)
+		return 0, fmt.Errorf("%.40q is no AS number; write AS64500 or 64500, at most 4294967295", text)
 	}
 	return ASN(n), nil
 }
@@ -38,7 +37,7 @@ func (a *ASN) UnmarshalJSON(text []byte) error {
 func ParsePrefix(text string) (netip.Prefix, error) {
 	prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
 	if err != nil {
-		return netip.Prefix{}, fmt.Errorf("%q is no IP prefix; write it like 192.0.2.0/24 or 2001:db8::/32", text)
+		return netip.Prefix{}, fmt.Errorf("%.60q is no IP prefix; write it like 192.0.2.0/24 or 2001:db8::/32", text)
 	}
 	if prefix != prefix.Masked() {
 		return netip.Prefix{}, fmt.Errorf("prefix %s has bits set past its length; did you mean %s?", prefix, prefix.Masked())
@@ -74,14 +73,13 @@ const (
 	ReportOnly   Policy = "report-only"
 )
 
-// UnmarshalText reads a policy's name in any letter case.
-func (p *Policy) UnmarshalText(text []byte) error {
-	switch name := Policy(strings.ToLower(strings.TrimSpace(string(text)))); name {
+// ParsePolicy reads a policy's name in any letter case.
+func ParsePolicy(text string) (Policy, error) {
+	switch p := Policy(strings.ToLower(strings.TrimSpace(text))); p {
 	case DropInvalid, RequireValid, ReportOnly:
-		*p = name
-		return nil
+		return p, nil
 	}
-	return errors.New(strconv.Quote(string(text)) + " is no policy; choose drop-invalid, require-valid or report-only")
+	return "", fmt.Errorf("%.40q is none of drop-invalid, require-valid, report-only", text)
 }
 
 // Allows reports whether routes may use a face whose origin is in the given state.

@@ -37,9 +37,11 @@ func dialIn(host *lab.Host) dialFunc {
 
 func managerIn(t *testing.T, host *lab.Host, caches ...Cache) *Manager {
 	t.Helper()
-	config := Config{Caches: caches}
-	if err := config.Check(); err != nil {
-		t.Fatal(err)
+	var config Config
+	for _, cache := range caches {
+		if err := config.Add(cache); err != nil {
+			t.Fatal(err)
+		}
 	}
 	m := NewManager(slog.New(slog.NewTextHandler(t.Output(), nil)))
 	m.dial = dialIn(host)
