@@ -11,8 +11,11 @@ import "github.com/ccnxdp/ccnxdp/internal/config"
 // they need, with r.lease.
 var serviceStarts = []func(*router) (service, error){
 	startRPKI,
+	startCapture,
+	startDiagnosis,
 	startPublishers,
 	startHandles,
+	startVerifier,
 }
 
 // service is what a service wants to be told. Any field may be nil. Each may be called with r.mu

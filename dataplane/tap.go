@@ -122,7 +122,7 @@ func (s *Events[T]) Serve(ctx context.Context, handle func(T)) {
 // Lost returns the number of events that found the stream full.
 func (s *Events[T]) Lost() uint64 { return s.tap.lost.Load() }
 
-// Close ends the stream, after Serve has returned.
+// Close ends the stream, after Serve has returned. Poll still gives the events that were waiting.
 func (s *Events[T]) Close() {
 	e := s.tap.engine
 	e.taps[s.kind].Store(nil)

@@ -35,6 +35,7 @@ func newRootCommand() *cobra.Command {
 		newGetCommand(),
 		newPublishCommand(),
 		newKeygenCommand(),
+		newCaptureCommand(),
 		newCCNinfoCommand(),
 		newRunCommand(),
 		newCheckCommand(),

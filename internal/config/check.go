@@ -24,6 +24,8 @@ func (c *Config) check() error {
 	for _, check := range []func() error{
 		c.checkProcess,
 		c.checkTables,
+		c.checkDiagnosis,
+		c.checkVerify,
 		c.checkPorts,
 		c.checkListeners,
 		c.checkFaces,

@@ -34,6 +34,8 @@ type Config struct {
 	Tables     Tables           `toml:"tables"`
 	Forwarding Forwarding       `toml:"forwarding"`
 	OnDemand   OnDemand         `toml:"on_demand"`
+	Diagnosis  Diagnosis        `toml:"diagnosis"`
+	Verify     Verify           `toml:"verify"`
 	Ports      []Port           `toml:"port"`
 	Listeners  []Listener       `toml:"listen"`
 	Faces      []Face           `toml:"face"`
@@ -161,6 +163,7 @@ func parse(file string, text []byte, socket string) (*Config, error) {
 func defaults() *Config {
 	c := &Config{Tables: Tables{PITEntries: 1_000_000, FIBEntries: 1_000_000, CacheSize: Size{256 << 20}}}
 	c.OnDemand.MaxFaces, c.OnDemand.Idle.Duration = links.DefaultOnDemandFaces, links.DefaultOnDemandIdle
+	c.Diagnosis, c.Verify.CPUShare = defaultDiagnosis(), 0.25
 	return c
 }
 

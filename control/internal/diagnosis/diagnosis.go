@@ -122,22 +122,26 @@ func New(router Router, options Options) (*Responder, error) {
 	r := &Responder{router: router, surveys: budget.New(surveyShare, surveyBurst)}
 	r.ping = protocol{name: "ping", queue: make(chan arrival, queueLength), handle: r.handlePing}
 	r.trace = protocol{name: "ccninfo", queue: make(chan arrival, queueLength), handle: r.handleTrace}
-	return r, r.Configure(options)
+	commit, err := r.Prepare(options)
+	if err != nil {
+		return nil, err
+	}
+	commit()
+	return r, nil
 }
 
-// Configure replaces the options.
-func (r *Responder) Configure(options Options) (err error) {
+// Prepare returns a function that puts new options in force.
+func (r *Responder) Prepare(options Options) (commit func(), err error) {
 	s := &settings{Options: options, all: rate.NewLimiter(rate.Limit(options.Rate), options.Rate)}
 	for i := range s.faces {
 		s.faces[i] = rate.NewLimiter(rate.Limit(options.FaceRate), options.FaceRate)
 	}
 	if options.Key != nil {
 		if s.signature, err = options.Key.SignBytes(ping.SignedBytes(options.Name)); err != nil {
-			return fmt.Errorf("signing the router's name: %w", err)
+			return nil, fmt.Errorf("signing the router's name: %w", err)
 		}
 	}
-	r.options.Store(s)
-	return nil
+	return func() { r.options.Store(s) }, nil
 }
 
 // Run serves until ctx ends.
