@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -97,6 +98,9 @@ func (h *handles) run(ctx context.Context, f *handleroutes.Follower, settings co
 		Admit: func(route wire.Route) error {
 			if err := routefile.CheckPrefix(route.Prefix); err != nil {
 				return err
+			}
+			if !route.Origin.IsValid() && (len(c.RPKI.Caches) > 0 || c.RPKI.SLURMFile != "") {
+				return errors.New("it has no origin for RPKI to validate")
 			}
 			return settings.Admit(route)
 		},

@@ -90,19 +90,23 @@ func TestHandleLeadsThroughTheRouterAfterAMove(t *testing.T) {
 		}
 	}
 
+	_, stop := startPublish(t, "ccnx:/home/report", "report", "--socket", r.socket, "--handle", "example/report")
+	fetch("from a publisher at the router", true)
+
+	stop()
 	first, stop := startPublish(t, "ccnx:/library/old/report", "report", "--listen", "udp://127.0.0.1:0", "--handle", "example/report")
 	fetch("with no route", false)
 	s.admin(t, "add", "example/routes", "--ttl", "1", "7:CCNX_ROUTE=ccnx:/library/old "+first.Listen, "8:CCNX_ROUTE=ccnx:/bank "+first.Listen)
 	r.await("refused value 8: ccnx:/bank is outside", "handle", "routes")
 	r.await("!ccnx:/bank", "route", "list")
-	fetch("at first", true)
+	fetch("by the handle's route", true)
 
 	second, _ := startPublish(t, "ccnx:/library/new/report", "report", "--listen", "udp://127.0.0.1:0", "--handle", "example/report")
 	stop()
 	s.admin(t, "modify", "example/routes", "7:CCNX_ROUTE=ccnx:/library/new "+second.Listen)
 	r.await("fresh ccnx:/library/new", "handle", "routes")
 	r.await("!"+first.Listen, "face", "list")
-	fetch("after the move", true)
+	fetch("after a second move", true)
 
 	s.stop()
 	r.await("stale ccnx:/library/new", "handle", "routes")
@@ -119,6 +123,31 @@ func TestHandleLeadsThroughTheRouterAfterAMove(t *testing.T) {
 	r.await("ccnx:/bank", "route", "list")
 	r.reload("")
 	r.await("!ccnx:/", "route", "list")
+}
+
+func TestHandleRoutesAreSubjectToRPKI(t *testing.T) {
+	s := startHandleService(t)
+	inContentFolder(t, map[string]string{"file": "text", "slurm.json": `{"slurmVersion": 1,
+		"validationOutputFilters": {"prefixFilters": [], "bgpsecFilters": []},
+		"locallyAddedAssertions": {"prefixAssertions": [{"asn": 64500, "prefix": "127.0.0.0/8"}], "bgpsecAssertions": []}}`})
+	slurm, err := filepath.Abs("slurm.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	what, _ := startPublish(t, "ccnx:/library/file", "file", "--listen", "udp://127.0.0.1:0")
+	route := "CCNX_ROUTE=ccnx:/library " + what.Listen
+	s.admin(t, "create", "example/routes", "--ttl", "1", route)
+	r := startFollowingRouter(t, s.following("'ccnx:/library'", "allow = ['127.0.0.1']\n[rpki]\nslurm_file = '"+slurm+"'"))
+	r.await("no origin for RPKI", "handle", "routes")
+	for _, c := range []struct{ asn, state, content string }{{"64666", "barred", ""}, {"64500", "up", "text"}, {"64667", "barred", ""}} {
+		s.admin(t, "modify", "example/routes", route+" origin 127.0.0.0/8 asn "+c.asn)
+		r.await("asn "+c.asn, "handle", "routes")
+		r.await(`"state": "`+c.state, "face", "list", "--json")
+		timeout := map[string]string{"barred": "300ms", "up": "30s"}[c.state]
+		if stdout, stderr, _ := runCommand(t, "get", "ccnx:/library/file", "--via", r.via, "--timeout", timeout); stdout != c.content {
+			t.Errorf("AS%s: got %q, %s", c.asn, stdout, stderr)
+		}
+	}
 }
 
 func TestHandleRoutesNeedTheRightSignature(t *testing.T) {
