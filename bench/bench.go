@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/ccnxdp/ccnxdp/bench/internal/load"
@@ -58,6 +59,16 @@ func (t *Timing) say(line string) {
 	}
 }
 
+func checkCPUs(cpus []int) error {
+	allowed := measure.CPUs()
+	for _, cpu := range cpus {
+		if !slices.Contains(allowed, cpu) {
+			return fmt.Errorf("CPU %d is not one that this process may run on: %v", cpu, allowed)
+		}
+	}
+	return nil
+}
+
 // side is something that is measured again and again.
 type side struct {
 	name   string
@@ -89,7 +100,7 @@ func (t *Timing) interleave(ctx context.Context, sides ...*side) error {
 }
 
 // against holds the packet rates of two sides to a target.
-func against(what string, target float64, over, under *side) report.Ratio {
-	detail := fmt.Sprintf("%s against %s packets/s", report.Rate(report.Median(over.packets())), report.Rate(report.Median(under.packets())))
-	return report.Ratio{What: what, Target: target, Detail: detail}.Of(over.packets(), under.packets())
+func against(ratio report.Ratio, over, under *side) report.Ratio {
+	ratio.Detail = fmt.Sprintf("%s against %s packets/s", report.Rate(report.Median(over.packets())), report.Rate(report.Median(under.packets())))
+	return ratio.Of(over.packets(), under.packets())
 }

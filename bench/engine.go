@@ -50,7 +50,7 @@ type engineRig struct {
 
 func newEngineRig(ctx context.Context, o EngineOptions) (*engineRig, error) {
 	o.Workers, o.Window = cmp.Or(o.Workers, 1), cmp.Or(o.Window, engineWindow)
-	if err := errors.Join(load.InRange("workers", o.Workers, 1, dataplane.MaxWorkers), load.InRange("the window", o.Window, 1, maxWindow)); err != nil {
+	if err := errors.Join(checkCPUs(o.CPUs), load.InRange("workers", o.Workers, 1, dataplane.MaxWorkers), load.InRange("the window", o.Window, 1, maxWindow)); err != nil {
 		return nil, badOptions(err)
 	}
 	plan, err := load.NewPlan(o.Workload, o.Workers*o.Window)
@@ -91,7 +91,7 @@ func (s *engineSide) summary() *report.Result {
 	return &s.result
 }
 
-const floorTarget = 0.7
+var floorRate = report.Ratio{What: "Engine, against the floor", Target: 0.7}
 
 func floorSide(command string) *side {
 	return &side{name: "floor", run: func(ctx context.Context) (*measure.Trial, error) {
@@ -136,7 +136,7 @@ func Engine(ctx context.Context, o EngineOptions) (*Report, error) {
 	}
 	r := report.New()
 	if r.Result = engine.summary(); o.Floor != "" {
-		r.Ratios = append(r.Ratios, against("Engine against the floor", floorTarget, sides[0], sides[1]))
+		r.Ratios = append(r.Ratios, against(floorRate, sides[0], sides[1]))
 	}
 	return r, nil
 }

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,7 +15,7 @@ import (
 
 func newBenchCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "bench", Short: "Measure this router, or another forwarder"}
-	cmd.AddCommand(newBenchEngineCommand())
+	cmd.AddCommand(newBenchEngineCommand(), newBenchWireCommand(), newBenchSuiteCommand())
 	return cmd
 }
 
@@ -29,7 +32,7 @@ func newBenchEngineCommand() *cobra.Command {
 	flags.IntSliceVar(&o.CPUs, "cpus", nil, "CPUs to pin the workers to (default the last ones)")
 	flags.IntVar(&o.Window, "window", 512, "Interests under way for each worker")
 	flags.IntVar(&o.PITEntries, "pit-entries", 0, "size of the PIT (default a million, or what --pending needs)")
-	flags.StringVar(&o.Floor, "floor", "", "compare with a `COMMAND` that prints packets a second")
+	flags.StringVar(&o.Floor, "floor", "", floorUsage)
 	profile := flags.String("cpuprofile", "", "write a pprof profile of the trials to `FILE`")
 	runBench(cmd, &o.Timing, func() (_ *bench.Report, err error) {
 		if *profile != "" {
@@ -44,6 +47,30 @@ func newBenchEngineCommand() *cobra.Command {
 	})
 	return cmd
 }
+
+func newBenchSuiteCommand() *cobra.Command {
+	var o bench.SuiteOptions
+	cmd := &cobra.Command{
+		Use:   "suite",
+		Short: "Measure every speed and memory target, and a range of workloads",
+		Long:  "Measure every speed and memory target, and a range of workloads.\nIt takes a few minutes and about 3 GiB. Without root it leaves out the wire.",
+		Args:  cobra.NoArgs,
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&o.Parts, "parts", nil, "run only these `PARTS` of engine, workloads and wire")
+	flags.IntVar(&o.Routes, "routes", bench.DefaultWorkload().Routes, "size of the usual FIB and of the full PIT")
+	flags.StringVar(&o.Floor, "floor", "", floorUsage)
+	flags.StringArrayVar(&o.Exec, "exec", nil, execUsage)
+	flags.BoolVar(&o.NoSearch, "no-search", false, noSearchUsage)
+	runBench(cmd, &o.Timing, func() (*bench.Report, error) { return bench.Suite(cmd.Context(), o) })
+	return cmd
+}
+
+const (
+	floorUsage    = "compare the engine with a `COMMAND` that prints packets a second"
+	execUsage     = "measure the forwarder that `COMMAND` runs; may be repeated"
+	noSearchUsage = "skip the search for the highest rate without loss"
+)
 
 func workloadFlags(cmd *cobra.Command, w *bench.Workload) {
 	*w = bench.DefaultWorkload()
@@ -69,7 +96,16 @@ func runBench(cmd *cobra.Command, timing *bench.Timing, run func() (*bench.Repor
 	cmd.Flags().DurationVar(&timing.Duration, "duration", time.Second, "length of one trial")
 	cmd.Flags().IntVar(&timing.Repeats, "repeats", 3, "trials of each figure")
 	asJSON := jsonFlag(cmd)
+	page := cmd.Flags().String("html", "", "also write a page with charts to `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if timing.Duration == 0 || timing.Repeats == 0 {
+			return usageError{errors.New("--duration and --repeats must be above zero")}
+		}
+		if *page != "" { // before the minutes are spent
+			if _, err := os.Stat(filepath.Dir(*page) + "/."); err != nil {
+				return usageError{fmt.Errorf("--html: %w", err)}
+			}
+		}
 		timing.Progress = cmd.ErrOrStderr()
 		report, err := run()
 		switch {
@@ -78,8 +114,17 @@ func runBench(cmd *cobra.Command, timing *bench.Timing, run func() (*bench.Repor
 		case err != nil:
 			return err
 		case *asJSON:
-			return printJSON(cmd.OutOrStdout(), report)
+			err = printJSON(cmd.OutOrStdout(), report)
+		default:
+			err = report.WriteTable(cmd.OutOrStdout())
 		}
-		return report.WriteTable(cmd.OutOrStdout())
+		if *page == "" {
+			return err
+		}
+		var html bytes.Buffer
+		if err := report.WriteHTML(&html); err != nil {
+			return err
+		}
+		return errors.Join(err, os.WriteFile(*page, html.Bytes(), 0o666))
 	}
 }

@@ -44,6 +44,7 @@ func newRootCommand() *cobra.Command {
 		newFaceCommand(),
 		newRouteCommand(),
 		newCacheCommand(),
+		newDemoCommand(),
 		newBenchCommand(),
 		newDumpCommand(),
 		newPingCommand(),

@@ -31,9 +31,7 @@ type lane struct {
 	asks, answers      *load.Source
 	interests, objects *load.Sink
 
-	held     []uint64 // the tickets that the producer holds back, in a circle; zero is none
-	heldAt   int
-	holding  int
+	hold     load.Hold
 	to, from []*ring.Of[uint64] // tickets to answer, by lane
 	turn     int                // of from
 
@@ -61,7 +59,7 @@ func (c *counts) words() [7]*uint64 {
 const publishEvery = 16
 
 func (l *lane) publish() {
-	l.counts.wrong, l.counts.holding = l.interests.Wrong+l.objects.Wrong, uint64(l.holding)
+	l.counts.wrong, l.counts.holding = l.interests.Wrong+l.objects.Wrong, uint64(l.hold.Len())
 	to := l.published.words()
 	for i, from := range l.counts.words() {
 		atomic.StoreUint64(to[i], *from)
@@ -74,11 +72,11 @@ func newLanes(r *Rig, count int) []*lane {
 	for i := range lanes {
 		lanes[i] = &lane{
 			rig: r, tickets: r.plan.Tickets(i, count),
-			asks:      r.plan.NewSource(ccnx.TypeInterest, reversed(toConsumer)),
+			asks:      r.plan.NewSource(ccnx.TypeInterest, load.Reversed(toConsumer)),
 			interests: r.plan.NewExactSink(ccnx.TypeInterest, toProducer),
-			answers:   r.plan.NewSource(ccnx.TypeObject, reversed(toProducer)),
+			answers:   r.plan.NewSource(ccnx.TypeObject, load.Reversed(toProducer)),
 			objects:   r.plan.NewExactSink(ccnx.TypeObject, toConsumer),
-			held:      make([]uint64, (r.plan.Pending+i)/count),
+			hold:      load.NewHold((r.plan.Pending + i) / count),
 		}
 	}
 	for _, from := range lanes {
@@ -160,8 +158,9 @@ func (p *producer) Transmit(descs []frame.Desc, stash *frame.Stash) (int, bool) 
 	l := p.lane
 	tickets := l.read(l.interests, descs, stash)
 	l.counts.interests += uint64(len(tickets))
-	if len(l.held) > 0 && !l.rig.draining.Load() {
-		tickets = l.hold(tickets)
+	if came := len(tickets); !l.rig.draining.Load() {
+		tickets = l.hold.Trade(tickets)
+		l.credit += came - len(tickets) // until the hold is full, the consumer asks for more
 	}
 	for _, ticket := range tickets {
 		if place := l.to[load.Lane(ticket, len(l.to))].Add(); place != nil {
@@ -174,24 +173,6 @@ func (p *producer) Transmit(descs []frame.Desc, stash *frame.Stash) (int, bool) 
 		to.Commit()
 	}
 	return txRoom, false
-}
-
-// hold trades tickets for the oldest that are held. Until there are enough of those, the consumer
-// may ask for more.
-func (l *lane) hold(tickets []uint64) []uint64 {
-	n, held, at := 0, l.held, l.heldAt
-	for _, ticket := range tickets {
-		if tickets[n], held[at] = held[at], ticket; tickets[n] != 0 {
-			n++
-		}
-		if at++; at == len(held) {
-			at = 0
-		}
-	}
-	l.heldAt = at
-	l.holding += len(tickets) - n
-	l.credit += len(tickets) - n
-	return tickets[:n]
 }
 
 func (p *producer) Receive(descs []frame.Desc, stash *frame.Stash) (n int) {
@@ -209,16 +190,10 @@ func (p *producer) Receive(descs []frame.Desc, stash *frame.Stash) (n int) {
 			return n
 		}
 	}
-	if l.holding == 0 || !l.rig.draining.Load() {
-		return n
+	if l.rig.draining.Load() {
+		n += l.answer(descs[n:], l.hold.Release(l.scratch[:min(len(descs)-n, txRoom)]), stash)
 	}
-	tickets := l.scratch[:min(l.holding, len(descs)-n, txRoom)]
-	for i := range tickets {
-		oldest := &l.held[(l.heldAt-l.holding+len(l.held))%len(l.held)]
-		tickets[i], *oldest = *oldest, 0
-		l.holding--
-	}
-	return n + l.answer(descs[n:], tickets, stash)
+	return n
 }
 
 func (l *lane) answer(descs []frame.Desc, tickets []uint64, stash *frame.Stash) int {

@@ -33,10 +33,6 @@ var (
 	}
 )
 
-func reversed(l encap.Link) encap.Link {
-	return encap.Link{LocalMAC: l.RemoteMAC, RemoteMAC: l.LocalMAC, Local: l.Remote, Remote: l.Local}
-}
-
 // Config sizes the engine.
 type Config struct {
 	Workers    int
@@ -101,7 +97,7 @@ func (r *Rig) connect(ctx context.Context) (err error) {
 		return err
 	}
 	for route := 0; route < r.plan.Routes && err == nil; route++ {
-		if err = r.apply([]load.Change{{Prefix: r.plan.Prefix(route)}}); err == nil && route%4096 == 0 {
+		if err = r.apply(load.Change{Prefix: r.plan.Prefix(route)}); err == nil && route%4096 == 0 {
 			err = ctx.Err()
 		}
 	}
@@ -117,15 +113,13 @@ func (r *Rig) addPort(name string, link encap.Link, queues []dataplane.Queue) (d
 	return r.engine.AddFace(dataplane.FaceConfig{Name: name, Peer: encap.UDPPeer(link.Remote, 0), Port: port, Link: link, PortMTU: 1500})
 }
 
-func (r *Rig) apply(changes []load.Change) error {
-	for _, change := range changes {
-		hops := []dataplane.NextHop{{Face: r.upstream, Cost: change.Cost}}
-		if change.Remove {
-			hops = nil
-		}
-		if err := r.engine.Routes().Set(dataplane.Route{Prefix: change.Prefix, Hops: hops}); err != nil {
-			return fmt.Errorf("route %s: %w", change.Prefix, err)
-		}
+func (r *Rig) apply(change load.Change) error {
+	hops := []dataplane.NextHop{{Face: r.upstream, Cost: change.Cost}}
+	if change.Remove {
+		hops = nil
+	}
+	if err := r.engine.Routes().Set(dataplane.Route{Prefix: change.Prefix, Hops: hops}); err != nil {
+		return fmt.Errorf("route %s: %w", change.Prefix, err)
 	}
 	return nil
 }
@@ -266,21 +260,16 @@ func (r *Rig) warm(ctx context.Context, first *snapshot, span time.Duration) err
 
 func (r *Rig) timed(ctx context.Context, span time.Duration, churn int) (*measure.Trial, error) {
 	trial := new(measure.Trial)
-	churning, stop := context.WithCancel(ctx)
-	churned := make(chan error)
-	go func() {
-		var err error
-		trial.Changes, err = r.plan.RunChurn(churning, churn, r.apply)
-		churned <- err
-	}()
+	stopChurn := r.plan.StartChurn(churn, r.apply)
 	cpu := measure.Self().CPU
 	r.timing.Store(true)
 	from := r.look()
 	to, err := r.await(ctx, func(s *snapshot) bool { return s.at.Sub(from.at) >= span && s.objects > from.objects })
 	r.timing.Store(false)
 	trial.CPU = measure.Self().CPU - cpu
-	stop()
+	changes, churnErr := stopChurn()
+	trial.Changes = changes
 	trial.Elapsed, trial.Exchanges, trial.Bytes = to.at.Sub(from.at), to.objects-from.objects, to.bytes-from.bytes
 	trial.Packets = trial.Exchanges + to.interests - from.interests
-	return trial, errors.Join(err, <-churned)
+	return trial, errors.Join(err, churnErr)
 }

@@ -1,7 +1,8 @@
 package load
 
 import (
-	"context"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
@@ -30,20 +31,29 @@ func (p *Plan) change(n uint64) Change {
 	}
 }
 
-// RunChurn calls apply with the changes that are due, about every millisecond, until ctx ends. It
-// returns how many it made in a second.
-func (p *Plan) RunChurn(ctx context.Context, rate int, apply func([]Change) error) (float64, error) {
-	var done uint64
-	var changes []Change
+// StartChurn makes rate changes a second, some every millisecond. The function that it returns ends
+// that, and tells the rate achieved.
+func (p *Plan) StartChurn(rate int, apply func(Change) error) (stop func() (float64, error)) {
+	var (
+		stopped atomic.Bool
+		running sync.WaitGroup
+		done    uint64
+		err     error
+	)
 	start := time.Now()
-	for ; rate > 0 && ctx.Err() == nil; time.Sleep(time.Millisecond) {
-		due := min(uint64(time.Since(start).Seconds()*float64(rate)), done+ChurnRoutes)
-		for changes = changes[:0]; done < due; done++ {
-			changes = append(changes, p.change(done))
+	running.Go(func() {
+		for rate > 0 && err == nil && !stopped.Load() {
+			if float64(done) >= time.Since(start).Seconds()*float64(rate) {
+				time.Sleep(time.Millisecond)
+				continue
+			}
+			err = apply(p.change(done))
+			done++
 		}
-		if err := apply(changes); err != nil {
-			return 0, err
-		}
+	})
+	return func() (float64, error) {
+		stopped.Store(true)
+		running.Wait()
+		return float64(done) / max(time.Since(start).Seconds(), 1e-9), err
 	}
-	return float64(done) / max(time.Since(start).Seconds(), 1e-9), nil
 }

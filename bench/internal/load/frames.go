@@ -8,6 +8,11 @@ import (
 	"github.com/ccnxdp/ccnxdp/internal/frame"
 )
 
+// Reversed returns a link as its other end sees it.
+func Reversed(l encap.Link) encap.Link {
+	return encap.Link{LocalMAC: l.RemoteMAC, RemoteMAC: l.LocalMAC, Local: l.Remote, Remote: l.Local}
+}
+
 // Source writes the frames of one type of packet on one link. One goroutine uses it.
 type Source struct {
 	plan    *Plan

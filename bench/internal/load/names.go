@@ -1,7 +1,12 @@
 package load
 
 import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
+	"os"
 	"strings"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
@@ -24,6 +29,21 @@ func readNames(path string) ([]string, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return names, nil
+}
+
+// WriteRoutes writes a route file in which every prefix leads to face.
+func (p *Plan) WriteRoutes(ctx context.Context, path, face string) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	w := bufio.NewWriterSize(file, 1<<16)
+	for route := 0; route < p.Routes && err == nil; route++ {
+		if _, err = w.WriteString(p.Prefix(route).String() + " " + face + "\n"); err == nil {
+			err = context.Cause(ctx)
+		}
+	}
+	return errors.Join(cmp.Or(err, w.Flush()), file.Close())
 }
 
 // parseNames takes the first word of each line, so that a route file serves too, and each name once.

@@ -22,6 +22,12 @@ func Self() Usage {
 	return usage
 }
 
+// Thread returns the CPU time of one of this process's threads.
+func Thread(id int) Usage {
+	usage, _ := readStat("/proc/self/task/" + strconv.Itoa(id))
+	return Usage{CPU: usage.CPU}
+}
+
 // Group returns the usage of all the processes in a process group.
 func Group(id int) (sum Usage) {
 	dirs, _ := filepath.Glob("/proc/[0-9]*")

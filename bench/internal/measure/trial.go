@@ -7,14 +7,17 @@ import "time"
 // Trial is one timed run. Only answers that were checked are in it.
 type Trial struct {
 	Elapsed   time.Duration
+	Offered   uint64 // Interests within Elapsed, on the wire
 	Exchanges uint64 // answers within Elapsed
 	Packets   uint64 // that the device sent within Elapsed: Interests and objects
 	Bytes     uint64 // of those packets' Ethernet frames
 	// Sent and Lost cover the whole trial, with its warm-up and the wait for the last answers.
 	Sent, Lost uint64
-	Latency    Histogram
-	CPU        time.Duration // of the device, within Elapsed
-	Changes    float64       // to routes, a second
+	// Returned counts Interest Returns, and Wrong the packets that failed their check.
+	Returned, Wrong uint64
+	Latency         Histogram
+	CPU             time.Duration // of the device, within Elapsed
+	Changes         float64       // to routes, a second
 }
 
 // PerSecond turns one of the trial's counts into a rate.

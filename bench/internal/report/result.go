@@ -27,13 +27,15 @@ type Result struct {
 	Packets   float64 `json:"packets_per_second"` // that the device sent
 	Bits      float64 `json:"bits_per_second"`    // of their Ethernet frames
 	// Repeats has each one's packets a second, and Spread their range as a share of the median.
-	Repeats []float64 `json:"repeats"`
-	Spread  float64   `json:"spread"`
-	Sent    uint64    `json:"interests_sent"`
-	Lost    uint64    `json:"interests_lost"`
-	Latency Latency   `json:"latency_us"` // under this load
-	Cores   float64   `json:"cpu_cores,omitempty"`
-	Changes float64   `json:"route_changes_per_second,omitempty"`
+	Repeats  []float64 `json:"repeats"`
+	Spread   float64   `json:"spread"`
+	Sent     uint64    `json:"interests_sent"`
+	Lost     uint64    `json:"interests_lost"`
+	Returned uint64    `json:"interest_returns"`
+	Wrong    uint64    `json:"wrong_packets"`
+	Latency  Latency   `json:"latency_us"` // under this load
+	Cores    float64   `json:"cpu_cores,omitempty"`
+	Changes  float64   `json:"route_changes_per_second,omitempty"`
 	measure.Memory
 
 	RoundTrip *Latency `json:"round_trip_us,omitempty"` // with one Interest in flight
@@ -85,7 +87,7 @@ func Median(figures []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// Summarize fills in the figures of some trials.
+// Summarize fills in the figures of a result's trials, once.
 func (r *Result) Summarize(trials []*measure.Trial) {
 	median := func(figure func(*measure.Trial) float64) float64 { return Median(Each(trials, figure)) }
 	r.Repeats = Each(trials, func(t *measure.Trial) float64 { return t.PerSecond(t.Packets) })
@@ -96,10 +98,12 @@ func (r *Result) Summarize(trials []*measure.Trial) {
 	r.Bits = median(func(t *measure.Trial) float64 { return t.PerSecond(8 * t.Bytes) })
 	r.Cores = median(func(t *measure.Trial) float64 { return t.CPU.Seconds() / t.Elapsed.Seconds() })
 	r.Changes = median(func(t *measure.Trial) float64 { return t.Changes })
-	r.Latency, r.Sent, r.Lost = LatencyOf(trials), 0, 0
+	r.Latency = LatencyOf(trials)
 	for _, t := range trials {
 		r.Sent += t.Sent
 		r.Lost += t.Lost
+		r.Returned += t.Returned
+		r.Wrong += t.Wrong
 	}
 }
 

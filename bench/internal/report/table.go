@@ -84,6 +84,8 @@ func (r *Result) details() (rows [][]string) {
 	if r.Lossless != nil {
 		add(true, "Highest rate without loss", Rate(*r.Lossless)+" exchanges/s")
 	}
+	add(r.Returned > 0, "Interest Returns", fmt.Sprint(r.Returned))
+	add(r.Wrong > 0, "Wrong packets", fmt.Sprint(r.Wrong))
 	add(r.Changes > 0, "Route changes", Rate(r.Changes)+"/s")
 	add(r.PerRoute > 0, "Memory a route", digits(r.PerRoute)+" bytes")
 	add(r.PerPending > 0, "Memory a pending Interest", digits(r.PerPending)+" bytes")
