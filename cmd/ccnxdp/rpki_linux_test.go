@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net"
@@ -238,7 +239,7 @@ origin = { prefix = "127.0.0.0/24", asn = "as64500" }
 
 func scrapeRPKIRouter(t *testing.T, host *lab.Host) string {
 	t.Helper()
-	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, Dial: func(network, address string) (conn net.Conn, err error) {
+	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(_ context.Context, network, address string) (conn net.Conn, err error) {
 		err = host.Do(func() (err error) { conn, err = net.Dial(network, address); return err })
 		return conn, err
 	}}}
