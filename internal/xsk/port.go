@@ -56,11 +56,16 @@ func Plan(c Config) (Needs, error) {
 	if err != nil {
 		return Needs{}, fmt.Errorf("port %s: %w", c.Interface, err)
 	}
+	return c.Needs(info), nil
+}
+
+// Needs returns what a port on such an interface needs.
+func (c Config) Needs(info nic.Info) Needs {
 	needs := Needs{info.RxQueues, info.RxQueues * 2 * c.ringSize(info), frame.Small}
 	if info.MTU+encap.MaxLinkHeader > frame.Small-frame.Headroom {
 		needs.FrameSize = frame.Big
 	}
-	return needs, nil
+	return needs
 }
 
 func (c *Config) inspect() (nic.Info, error) {

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ccnxdp/ccnxdp/internal/config"
+	"github.com/ccnxdp/ccnxdp/internal/doctor"
+)
+
+func newDoctorCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor IFACE [-c FILE]",
+		Short: "Check that an interface is fit for AF_XDP, and change nothing",
+		Long: "Check the kernel, and an interface's driver, queues, MTU, offloads, NUMA node and interrupts.\n" +
+			"What is amiss comes with the command that mends it; nothing is changed. With -c, the port's mode\n" +
+			"and the workers' CPUs are checked too. The exit status is 1 if the port would not open.",
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: completeInterfaces,
+	}
+	file, asJSON := configFlag(cmd), jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		c, err := config.Load(*file, "")
+		if err != nil {
+			return usageError{err}
+		}
+		device, err := doctor.ReadDevice(args[0])
+		if err != nil {
+			return usageError{err}
+		}
+		findings := doctor.Examine(doctor.ReadMachine(), device, c)
+		if *asJSON {
+			err = printJSON(cmd.OutOrStdout(), findings)
+		} else {
+			err = printFindings(cmd.OutOrStdout(), findings)
+		}
+		for _, f := range findings {
+			if err == nil && f.Verdict == doctor.Fail {
+				err = fmt.Errorf("a port on %q would not open: %s: %s", device.Name, f.Check, f.Detail)
+			}
+		}
+		return err
+	}
+	return cmd
+}
+
+func printFindings(w io.Writer, findings []doctor.Finding) error {
+	c := newColumns(w)
+	for _, f := range findings {
+		c.row(string(f.Verdict), f.Check, f.Detail)
+		for _, command := range f.Mend {
+			c.row("", "", "$ "+command)
+		}
+	}
+	return c.Flush()
+}
+
+func completeInterfaces(*cobra.Command, []string, string) (names []string, _ cobra.ShellCompDirective) {
+	interfaces, _ := net.Interfaces() // without them there is nothing to offer
+	for _, i := range interfaces {
+		if len(i.HardwareAddr) == 6 {
+			names = append(names, i.Name)
+		}
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
+}
