@@ -27,6 +27,7 @@ type lane struct {
 	tickets load.Tickets
 	credit  int // Interests that the consumer may send now
 	scratch [txRoom]uint64
+	spare   load.Spare
 
 	asks, answers      *load.Source
 	interests, objects *load.Sink
@@ -88,7 +89,11 @@ func newLanes(r *Rig, count int) []*lane {
 	return lanes
 }
 
-func (l *lane) Held() int { return 0 }
+// frames returns the lane's, backed by its worker's stash.
+func (l *lane) frames(stash *frame.Stash) *load.Spare {
+	l.spare.Stash = stash
+	return &l.spare
+}
 
 // FD is always readable: a lane cannot afford to wake another, so no worker may fall asleep.
 func (l *lane) FD() int { return l.rig.readable }
@@ -98,6 +103,8 @@ type consumer struct {
 	*lane
 	steps uint
 }
+
+func (c *consumer) Held() int { return c.spare.Len() }
 
 func (c *consumer) Receive(descs []frame.Desc, stash *frame.Stash) int {
 	l := c.lane
@@ -110,7 +117,7 @@ func (c *consumer) Receive(descs []frame.Desc, stash *frame.Stash) int {
 	}
 	tickets := l.scratch[:min(l.credit, len(descs), txRoom)]
 	l.tickets.Fill(tickets)
-	n := l.asks.Write(descs, tickets, stash)
+	n := l.asks.Write(descs, tickets, l.frames(stash))
 	var sum uint64
 	for _, ticket := range tickets[:n] {
 		if sum += ticket; ticket&sampleMask == sampleMask {
@@ -144,13 +151,15 @@ func (l *lane) read(sink *load.Sink, descs []frame.Desc, stash *frame.Stash) []u
 		bytes += d.Len
 	}
 	l.counts.bytes += uint64(bytes)
-	return l.scratch[:sink.Read(l.scratch[:], descs, stash)]
+	return l.scratch[:sink.Read(l.scratch[:], descs, l.frames(stash))]
 }
 
 // producer checks the engine's Interests, and gives it their objects.
 type producer struct {
 	*lane
 }
+
+func (p *producer) Held() int { return 0 }
 
 // Transmit sends each ticket to a lane that has nothing to do with its name, so that objects too
 // must be handed to their owners.
@@ -197,7 +206,7 @@ func (p *producer) Receive(descs []frame.Desc, stash *frame.Stash) (n int) {
 }
 
 func (l *lane) answer(descs []frame.Desc, tickets []uint64, stash *frame.Stash) int {
-	n := l.answers.Write(descs, tickets, stash)
+	n := l.answers.Write(descs, tickets, l.frames(stash))
 	l.counts.overflowed += uint64(len(tickets) - n)
 	return n
 }

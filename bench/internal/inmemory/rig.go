@@ -67,7 +67,7 @@ func New(ctx context.Context, plan *load.Plan, config Config) (_ *Rig, err error
 	before := measure.Self().Resident
 	r.engine, err = dataplane.New(dataplane.Config{
 		Workers: config.Workers, CPUs: config.CPUs, PITEntries: config.PITEntries, FIBEntries: plan.Routes + load.ChurnRoutes,
-		CacheSize: plan.CacheMiB << 20, QueueFrames: config.Workers * config.Window,
+		CacheSize: plan.CacheMiB << 20, QueueFrames: config.Workers * (config.Window + load.SpareFrames),
 	})
 	if err != nil {
 		return nil, err

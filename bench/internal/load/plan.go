@@ -65,7 +65,7 @@ func NewPlan(w Workload, window int) (*Plan, error) {
 // Lifetime returns an Interest's, in milliseconds.
 func (p *Plan) Lifetime() int { return int(p.lifetime) }
 
-// mix scatters tickets. Its result picks the route and starts the payload.
+// mix scatters tickets. Its result picks the route and starts the payload. stamp_amd64.s has it too.
 func mix(ticket uint64) uint64 {
 	hi, lo := bits.Mul64(ticket*0x9e3779b97f4a7c15, ticket^0xd6e8feb86659fd93)
 	return hi ^ lo
@@ -128,9 +128,12 @@ func (p *Plan) Prefix(route int) ccnx.Name {
 	return name
 }
 
-// Root returns the longest prefix that all names have.
+// Root returns a prefix that all names have.
 func (p *Plan) Root() ccnx.Name {
 	common := p.Prefix(0)
+	if p.names == nil && p.Depth > MinDepth {
+		return common.Prefix(1)
+	}
 	for route := 1; route < min(p.Routes, max(2, len(p.names))); route++ {
 		for other := p.Prefix(route); !other.HasPrefix(common); {
 			common, _ = common.CutLast()

@@ -77,18 +77,14 @@ func (s *stamps) checksum(t *template, route uint32, ticket, first uint64) uint1
 	return uint16(0xffff - (t.sum+uint64(bits.RotateLeft32(route, s.routeBy))+both>>32+both&0xffffffff)%0xffff)
 }
 
-func (s *Source) stamp(descs []frame.Desc, tickets []uint64, stash *frame.Stash) int {
+func (s *Source) stamp(descs []frame.Desc, tickets []uint64, stash *frame.Stash) {
 	st, descs := s.stamps, descs[:len(tickets)]
 	for i, ticket := range tickets {
-		start, ok := stash.Get()
-		if !ok {
-			return i
-		}
 		t := &st.kinds[0]
 		if st.mask != 0 {
 			t = &st.kinds[routeOf(mix(ticket), st.routes)%mixedKinds]
 		}
-		descs[i] = frame.Desc{Addr: s.place(start), Len: uint32(len(t.bytes))}
+		descs[i] = frame.Desc{Addr: s.place(descs[i].Addr), Len: uint32(len(t.bytes))}
 		copy(unsafe.Slice(stash.At(descs[i].Addr), len(t.bytes)), t.bytes)
 	}
 	// The calls are over, so this loop keeps its values in registers.
@@ -107,7 +103,6 @@ func (s *Source) stamp(descs []frame.Desc, tickets []uint64, stash *frame.Stash)
 		}
 		binary.LittleEndian.PutUint16(field(b, checksumAt), st.checksum(t, route, ticket, first))
 	}
-	return len(tickets)
 }
 
 // unstamp takes the right value out of each field, which leaves the template if all was right. The
@@ -144,7 +139,6 @@ func (s *Sink) unstamp(tickets []uint64, descs []frame.Desc, stash *frame.Stash)
 		} else {
 			s.refuse(stash.Bytes(d.Addr, int(d.Len))[min(packetAt, d.Len):])
 		}
-		stash.Put(d.Addr)
 	}
 	return n
 }

@@ -18,6 +18,7 @@ type generator struct {
 	epoch   time.Time
 	tickets load.Tickets
 	scratch [batchSize]uint64
+	spare   load.Spare
 
 	asks               *load.Source
 	answers            *load.Source // made for whoever sends the first Interest
@@ -51,6 +52,7 @@ func (g *generator) now() time.Duration { return time.Since(g.epoch) }
 func (g *generator) prepare(plan *load.Plan, link encap.Link) {
 	g.plan, g.epoch, g.tickets, g.hold = plan, time.Now(), plan.Tickets(0, 1), load.NewHold(plan.Pending)
 	g.asks, g.interests, g.objects = plan.NewSource(ccnx.TypeInterest, link), plan.NewSink(ccnx.TypeInterest), plan.NewSink(ccnx.TypeObject)
+	g.spare.Stash = g.stash
 	g.requests = make([]request, 1<<bits.Len(uint(plan.Pending+MaxWindow)))
 	g.timeout = time.Duration(plan.Lifetime()) * time.Millisecond
 }
@@ -91,7 +93,7 @@ func (g *generator) ask(credit int) {
 				*r, tickets = request{ticket, now}, append(tickets, ticket)
 			}
 		}
-		n = g.asks.Write(g.descs[:], tickets, g.stash)
+		n = g.asks.Write(g.descs[:], tickets, &g.spare)
 		for _, ticket := range tickets[n:] {
 			g.request(ticket).ticket = 0
 		}
@@ -118,7 +120,7 @@ func (g *generator) produce() {
 	}
 	var n int
 	if len(tickets) > 0 {
-		n = g.answers.Write(g.descs[:], tickets, g.stash)
+		n = g.answers.Write(g.descs[:], tickets, &g.spare)
 	}
 	g.send(g.producer(), g.descs[:n])
 }
@@ -158,7 +160,7 @@ func (g *generator) read(sink *load.Sink, descs []frame.Desc) []uint64 {
 	for _, d := range descs {
 		bytes += uint64(d.Len)
 	}
-	n := sink.Read(g.scratch[:], descs, g.stash)
+	n := sink.Read(g.scratch[:], descs, &g.spare)
 	if n > 0 {
 		g.bytes += bytes * uint64(n) / uint64(len(descs))
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/ccnxdp/ccnxdp/bench/internal/load"
 	"github.com/ccnxdp/ccnxdp/bpf"
 	"github.com/ccnxdp/ccnxdp/dataplane"
 	"github.com/ccnxdp/ccnxdp/internal/encap"
@@ -46,7 +47,7 @@ type ports struct {
 }
 
 func (p *ports) open(places [2]place, mode bpf.Mode, busyPoll bool) error {
-	frames, frameSize := frame.StashSize+2*batchSize, frame.Small
+	frames, frameSize := frame.StashSize+load.SpareFrames+2*batchSize, frame.Small
 	for _, at := range places {
 		if err := testbed.In(at.host, func() error {
 			needs, err := xsk.Plan(xsk.Config{Interface: at.iface})
