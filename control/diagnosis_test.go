@@ -15,7 +15,7 @@ import (
 // expectProbe runs ping or ccninfo from a router, and matches all that it prints.
 func expectProbe(t *testing.T, r *routertest.Router, line string, wantStatus int, pattern string) {
 	t.Helper()
-	stdout, stderr, status := r.Run(append(strings.Fields(line), "--via", r.Listener("udp"))...)
+	stdout, stderr, status := r.Run(strings.Fields(line)...)
 	if status != wantStatus || !regexp.MustCompile("(?s)"+pattern).MatchString(stdout+stderr) {
 		t.Errorf("%s: status %d, output %q, want %q", line, status, stdout+stderr, pattern)
 	}
@@ -46,7 +46,7 @@ func TestPingAndCCNinfoAcrossTwoRouters(t *testing.T) {
 	const path = `ms[^\n]*\n  1  ccnx:/near [^\n]*\n  2  ccnx:/p/far [^\n]*\n`
 	expectProbe(t, near, "ccninfo /p/file", 0, `^NO_ERROR.*`+path+`$`)
 	expectProbe(t, near, "ccninfo /p/file --cache --validate", 0, `checksum.*cached ccnx:/p/file: objects 3, KB 3, chunks 0 to 7`)
-	expectProbe(t, near, "ccninfo /p/app/x -c", 0, path+`published ccnx:/p/app: objects unknown`)
+	expectProbe(t, near, "ccninfo /p/app/x -c", 0, path+`published ccnx:/p/app: no figures`)
 	expectProbe(t, near, "ccninfo /p/file --publisher --hop-limit 2", 1, `^NO_INFO.*`+path)
 	expectProbe(t, near, "ccninfo /p/file --full --timeout 1s --json", 1, `"result": "ADMIN_PROHIB"`)
 }

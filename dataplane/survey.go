@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"bytes"
 	"context"
 	"math"
 	"slices"
@@ -29,20 +30,43 @@ type CacheSum struct {
 	Expiry                time.Time // the latest; zero if some object has none
 }
 
+// A worker's turn costs the caller a sleep, so a sum takes as much of the index in one turn as holds
+// about objectsPerTurn objects. stepsPerTurn bounds that where it is empty.
+const objectsPerTurn, stepsPerTurn = cache.WalkStep, 64
+
 // SumCached walks the whole cache, unless ctx ends first.
 func (e *Engine) SumCached(ctx context.Context, prefix ccnx.Name, chunkTypes []ccnx.SegmentType) (CacheSum, error) {
 	sum, expiry := CacheSum{FirstChunk: math.MaxUint64}, uint64(0)
-	e.walkCaches(prefix, func(_ *worker, r *cache.Record) {
-		sum.Objects, sum.Bytes, expiry = sum.Objects+1, sum.Bytes+uint64(r.Length), max(expiry, r.Expiry)
-		if suffix := r.Name()[len(prefix.Wire()):]; len(suffix) > 0 {
-			segment, rest, _ := ccnx.CutTLV(suffix)
-			if n, ok := ccnx.ParseUint(segment.Value); ok && len(rest) == 0 && slices.Contains(chunkTypes, ccnx.SegmentType(segment.Type)) {
-				sum.Chunks, sum.FirstChunk, sum.LastChunk = sum.Chunks+1, min(sum.FirstChunk, n), max(sum.LastChunk, n)
+	for _, w := range e.workers {
+		cursor, met, done := 0, 0, w.cache == nil
+		visit := func(r *cache.Record) {
+			met++
+			if suffix, ok := bytes.CutPrefix(r.Name(), mem.Bytes(prefix.Wire())); ok && r.Expiry > w.wall {
+				sum.add(r, suffix, chunkTypes)
+				expiry = max(expiry, r.Expiry)
 			}
 		}
-	}, func() bool { return ctx.Err() == nil })
+		for ; !done && ctx.Err() == nil; met = 0 {
+			w.do(func() {
+				for steps := 0; !done && steps < stepsPerTurn && met < objectsPerTurn; steps++ {
+					cursor = w.cache.Walk(cursor, visit)
+					done = cursor == 0
+				}
+			})
+		}
+	}
 	if sum.Objects > 0 && expiry <= lastPrintableTime {
 		sum.Expiry = time.UnixMilli(int64(expiry))
 	}
 	return sum, ctx.Err()
+}
+
+func (s *CacheSum) add(r *cache.Record, suffix []byte, chunkTypes []ccnx.SegmentType) {
+	if s.Objects, s.Bytes = s.Objects+1, s.Bytes+uint64(r.Length); len(suffix) == 0 {
+		return
+	}
+	segment, rest, _ := ccnx.CutTLV(suffix)
+	if n, ok := ccnx.ParseUint(segment.Value); ok && len(rest) == 0 && slices.Contains(chunkTypes, ccnx.SegmentType(segment.Type)) {
+		s.Chunks, s.FirstChunk, s.LastChunk = s.Chunks+1, min(s.FirstChunk, n), max(s.LastChunk, n)
+	}
 }

@@ -43,7 +43,7 @@ func newCCNinfoCommand() *cobra.Command {
 		}
 		host, _ := os.Hostname()
 		t.User, t.HopLimit, t.Timeout = ccnx.Name{}.Append(ccnx.NameSegment(host)), f.hopLimit, f.timeout
-		return f.connect(cmd.Context(), func(conn probe.Conn) error { return runTrace(cmd, t, conn, *f.json) })
+		return f.connect(cmd, func(conn probe.Conn) error { return runTrace(cmd, t, conn, *f.json) })
 	}
 	return cmd
 }

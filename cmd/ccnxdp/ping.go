@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,7 +17,7 @@ import (
 
 // probeFlags are what ping and ccninfo share.
 type probeFlags struct {
-	via      string
+	first    getFlags // for its way of finding the first router
 	trust    []string
 	hopLimit uint8
 	timeout  time.Duration
@@ -27,8 +26,9 @@ type probeFlags struct {
 
 func addProbeFlags(cmd *cobra.Command, hopLimit uint8, timeout time.Duration) *probeFlags {
 	f := &probeFlags{json: jsonFlag(cmd)}
+	f.first.router = socketFlag(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&f.via, "via", "", "start at the forwarder at `URL` rather than the local router")
+	flags.StringVar(&f.first.via, "via", "", "start at the forwarder at `URL` rather than the local router")
 	flags.StringArrayVar(&f.trust, "trust", nil, "believe only a router whose public key is in `FILE`; may be repeated")
 	flags.Uint8Var(&f.hopLimit, "hop-limit", hopLimit, "reach at most `N` routers")
 	flags.DurationVar(&f.timeout, "timeout", timeout, "wait this long for a reply")
@@ -42,8 +42,8 @@ func (f *probeFlags) load(uri string) (name ccnx.Name, trusted []*validation.Pub
 		err = errors.New("--hop-limit must be above 0")
 	case f.timeout <= 0:
 		err = errors.New("--timeout must be above 0")
-	case f.via != "":
-		err = endpoint.CheckAddress(f.via)
+	case f.first.via != "":
+		err = endpoint.CheckAddress(f.first.via)
 	}
 	if err == nil {
 		name, err = parseContentName(uri)
@@ -58,16 +58,20 @@ func (f *probeFlags) load(uri string) (name ccnx.Name, trusted []*validation.Pub
 }
 
 // connect calls use with a connection to the first router.
-func (f *probeFlags) connect(ctx context.Context, use func(probe.Conn) error) error {
-	dialing, cancel := context.WithTimeout(ctx, f.timeout)
+func (f *probeFlags) connect(cmd *cobra.Command, use func(probe.Conn) error) error {
+	via, err := f.first.firstHop(cmd)
+	if err != nil {
+		return err
+	}
+	dialing, cancel := context.WithTimeout(cmd.Context(), f.timeout)
 	defer cancel()
-	socket, err := probe.Dial(dialing, cmp.Or(f.via, endpoint.LocalRouter))
+	socket, err := probe.Dial(dialing, via)
 	if err == nil {
 		defer socket.Close()
 		err = use(socket)
 	}
 	if err != nil {
-		return (&getFlags{via: f.via}).explain(ctx, err)
+		return f.first.explain(cmd.Context(), err)
 	}
 	return nil
 }
@@ -92,7 +96,7 @@ func newPingCommand() *cobra.Command {
 			return err
 		}
 		p.HopLimit, p.Timeout = f.hopLimit, f.timeout
-		return f.connect(cmd.Context(), func(conn probe.Conn) error { return runPing(cmd, p, conn, *f.json) })
+		return f.connect(cmd, func(conn probe.Conn) error { return runPing(cmd, p, conn, *f.json) })
 	}
 	return cmd
 }

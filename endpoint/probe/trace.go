@@ -158,6 +158,11 @@ func (p Path) String() string {
 		if c.Published {
 			where = "published"
 		}
+		none := ccninfo.UnknownContent(c.Name)
+		if none.Published = c.Published; c == none {
+			fmt.Fprintf(&b, "\n%s %s: no figures", where, c.Name)
+			continue
+		}
 		fmt.Fprintf(&b, "\n%s %s: objects %s, KB %s, chunks %s to %s, Interests %s, seconds cached %s, seconds left %s",
 			where, c.Name, c.Objects, c.Kilobytes, c.FirstChunk, c.LastChunk, c.Interests, c.CachedSeconds, c.RemainingSeconds)
 	}
