@@ -57,6 +57,7 @@ func (r *router) dropFaces(faces ...*face) (routes int) {
 		r.links.RemoveFace(f.id)
 		r.faces.replace(f, nil)
 		r.faceRemoved(f)
+		delete(r.restored, f.id)
 		ids = append(ids, f.id)
 	}
 	return r.table.RemoveFaces(ids...)
@@ -90,16 +91,15 @@ func (r *router) addFace(spec api.FaceSpec) (*face, error) {
 	if err != nil {
 		return nil, err
 	}
-	if old == nil {
-		err = r.restoreRoutes([]*face{f})
-	}
-	if err == nil {
+	if err = r.restoreRoutes(f); err == nil {
 		err = r.update(func(tx state.Tx) error { return tx.PutFace(wanted.Spec()) })
 	}
 	if err != nil && old == nil {
 		r.dropFaces(f)
 	} else if err != nil {
 		_, _ = r.putFace(old.source, old.Face) // it was there a moment ago
+	} else if old == nil {
+		r.tidyAfter(r.table.Uses(f.id))
 	}
 	return f, err
 }

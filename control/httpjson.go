@@ -9,6 +9,7 @@ import (
 	"io"
 	"iter"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
@@ -44,7 +45,10 @@ func statusOf(err error) int {
 func handleStream(r *router, pattern string, serve func(http.ResponseWriter, *http.Request) error) {
 	r.mux.HandleFunc(pattern, func(w http.ResponseWriter, request *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		if err := serve(w, request); err != nil {
+		// Query leaves out what it cannot read, and a removal without its face would remove them all.
+		if _, err := url.ParseQuery(request.URL.RawQuery); err != nil {
+			writeError(w, badRequest(err))
+		} else if err := serve(w, request); err != nil {
 			writeError(w, err)
 		}
 	})
@@ -77,11 +81,11 @@ func handleList[T any](r *router, pattern string, serve func(*http.Request) (ite
 				break
 			}
 		}
-		_, _ = out.WriteString("]\n")
-		_ = out.Flush() // the caller has gone
 		if count >= manyRoutes {
 			releaseMemory()
 		}
+		_, _ = out.WriteString("]\n")
+		_ = out.Flush() // the caller has gone
 		return nil
 	})
 }

@@ -125,10 +125,6 @@ func (r *router) currentSettings() settings {
 // apply makes the faces, routes and policy those of the settings and of the store.
 func (r *router) apply(s settings) error {
 	defer r.bindLeases()
-	known := map[dataplane.FaceID]bool{}
-	for _, f := range r.faces.all() {
-		known[f.id] = !f.leased()
-	}
 	r.engine.SetPolicy(s.config.Policy())
 	if err := r.applyFaces(s.faces); err != nil {
 		return err
@@ -145,8 +141,8 @@ func (r *router) apply(s settings) error {
 	if err := r.table.Replace(table.Config, batchOf(s.routes, ids)); err != nil {
 		return err
 	}
-	if err := r.restoreRoutes(slices.DeleteFunc(r.faces.all(), func(f *face) bool { return known[f.id] || f.leased() })); err != nil {
-		return fmt.Errorf("the routes that were added while running: %w", err)
+	if err := r.restoreRoutes(r.faces.all()...); err != nil {
+		return err
 	}
 	r.config.Store(s.config)
 	r.level.Set(s.config.LogLevel)

@@ -65,6 +65,7 @@ type router struct {
 	table      *table.Table
 	store      *state.Store
 	leases     map[*lease]struct{}
+	restored   map[dataplane.FaceID]bool // faces whose stored routes are in the table
 	strategies strategies
 }
 
@@ -73,7 +74,8 @@ func Run(ctx context.Context, options Options) error {
 	if options.Log == nil {
 		options.Log = os.Stderr
 	}
-	r := &router{options: options, started: time.Now(), mux: http.NewServeMux(), metrics: prometheus.NewRegistry(), leases: map[*lease]struct{}{}}
+	r := &router{options: options, started: time.Now(), mux: http.NewServeMux(), metrics: prometheus.NewRegistry()}
+	r.leases, r.restored = map[*lease]struct{}{}, map[dataplane.FaceID]bool{}
 	r.log = slog.New(slog.NewTextHandler(options.Log, &slog.HandlerOptions{Level: &r.level}))
 	r.services.Store(new([]service))
 	var cancel context.CancelFunc

@@ -2,9 +2,9 @@ package control
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"net/http"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -16,18 +16,6 @@ import (
 	"github.com/ccnxdp/ccnxdp/internal/config"
 	"github.com/ccnxdp/ccnxdp/internal/routefile"
 )
-
-// manyRoutes is the size of a change after which its memory is given back at once.
-const manyRoutes = 10_000
-
-func releaseMemory() { debug.FreeOSMemory() }
-
-func (r *router) tidyAfter(routes int) {
-	if routes >= manyRoutes {
-		r.store.Rest()
-		releaseMemory()
-	}
-}
 
 // update changes the store. Its failure is the router's, not the caller's.
 func (r *router) update(change func(state.Tx) error) error {
@@ -76,7 +64,7 @@ func (r *router) addRoutes(set *routefile.Set, report func(api.Progress), more f
 		}
 		ids[i] = f.id
 	}
-	if err := r.restoreRoutes(made); err != nil {
+	if err := r.restoreRoutes(made...); err != nil {
 		return result, err
 	}
 	result = api.Progress{Routes: len(set.Routes), Faces: len(made)}
@@ -118,8 +106,9 @@ func (r *router) storeRoutes(tx state.Tx, made []*face, batch table.Batch, progr
 	return nil
 }
 
-// restoreRoutes adds the stored routes of faces that have just been added.
-func (r *router) restoreRoutes(faces []*face) error {
+// restoreRoutes adds the stored routes of those faces that have not had theirs yet.
+func (r *router) restoreRoutes(faces ...*face) error {
+	faces = slices.DeleteFunc(slices.Clone(faces), func(f *face) bool { return r.restored[f.id] || f.leased() })
 	if len(faces) == 0 {
 		return nil
 	}
@@ -145,8 +134,13 @@ func (r *router) restoreRoutes(faces []*face) error {
 	for i := range stored {
 		entries[i] = stored[i].Entry
 	}
-	_, err := r.table.Add(table.API, table.NewBatch(entries), nil)
-	return err
+	if _, err := r.table.Add(table.API, table.NewBatch(entries), nil); err != nil {
+		return fmt.Errorf("the stored routes: %w", err)
+	}
+	for _, f := range faces {
+		r.restored[f.id] = true
+	}
+	return nil
 }
 
 func (r *router) addRoute(spec api.RouteSpec) error {

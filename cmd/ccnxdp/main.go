@@ -48,6 +48,7 @@ func newRootCommand() *cobra.Command {
 		newRouteCommand(),
 		newCacheCommand(),
 		newDemoCommand(),
+		newTopCommand(),
 		newBenchCommand(),
 		newDumpCommand(),
 		newPingCommand(),

@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/ccnxdp/ccnxdp/bpf"
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/internal/api"
@@ -161,7 +163,7 @@ func parse(file string, text []byte, socket string) (*Config, error) {
 }
 
 func defaults() *Config {
-	c := &Config{Tables: Tables{PITEntries: 1_000_000, FIBEntries: 1_000_000, CacheSize: Size{256 << 20}}}
+	c := &Config{Tables: Tables{PITEntries: 1_000_000, FIBEntries: 2_000_000, CacheSize: Size{256 << 20}}}
 	c.OnDemand.MaxFaces, c.OnDemand.Idle.Duration = links.DefaultOnDemandFaces, links.DefaultOnDemandIdle
 	c.Diagnosis, c.Verify.CPUShare = defaultDiagnosis(), 0.25
 	return c
@@ -231,6 +233,15 @@ func (c *Config) Warnings() []error {
 	for i, port := range c.Ports {
 		if !hasInterface(port.Interface) {
 			warnings = append(warnings, c.faultf(key("port", i, "interface"), "this machine has no interface %q", port.Interface))
+		}
+	}
+	var allowed unix.CPUSet
+	if unix.SchedGetaffinity(0, &allowed) == nil {
+		// A CPU that the kernel has isolated is outside the mask, and is just the one to pin a worker to.
+		for _, cpu := range c.CPUs {
+			if _, err := os.Stat(fmt.Sprintf("/sys/devices/system/cpu/cpu%d", cpu)); err != nil && !allowed.IsSet(cpu) {
+				warnings = append(warnings, c.faultf("cpus", "this machine has no CPU %d", cpu))
+			}
 		}
 	}
 	if info, err := os.Stat(c.StateDir); err == nil && !info.IsDir() {

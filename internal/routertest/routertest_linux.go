@@ -192,6 +192,12 @@ func (r *Router) Stop() {
 		return
 	}
 	_ = r.cmd.Process.Signal(syscall.SIGTERM) // it may have crashed
+	r.Wait()
+}
+
+// Wait waits for the router to end, and checks that it exits with status 0.
+func (r *Router) Wait() {
+	r.t.Helper()
 	select {
 	case <-r.exited:
 	case <-time.After(patience):
