@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"net"
 	"os/user"
 	"slices"
@@ -153,11 +152,6 @@ func (c *Config) checkAllow(key string, allow []Network) error {
 	if c.has(key) && len(allow) == 0 {
 		return c.Fault(key, errors.New(`it is empty; leave it out to allow anyone, or write ["0.0.0.0/32"] to allow configured faces only`))
 	}
-	for i, network := range allow {
-		if !network.IsValid() {
-			return c.faultf(fmt.Sprintf("%s.%d", key, i), "it must be a list of strings")
-		}
-	}
 	return nil
 }
 
@@ -165,8 +159,8 @@ func (c *Config) checkListeners() error {
 	seen := map[links.Address]bool{}
 	for i, listener := range c.Listeners {
 		address, at := listener.Address, key("listen", i, "address")
-		if address.Scheme == "" {
-			return c.faultf(at, "every [[listen]] needs this key")
+		if err := c.require("listen", i, "address"); err != nil {
+			return err
 		} else if err := address.CheckListen(); err != nil {
 			return c.Fault(at, err)
 		} else if err := c.checkAllow(key("listen", i, "allow"), listener.Allow); err != nil {
@@ -197,7 +191,7 @@ func (c *Config) Links() links.Config {
 	config := links.Config{OnDemand: links.OnDemandConfig{Max: c.OnDemand.MaxFaces, Idle: c.OnDemand.Idle.Duration, Options: LinkOptions(c.OnDemand.FaceOptions)}}
 	for _, p := range c.Ports {
 		config.Ports = append(config.Ports, links.PortConfig{
-			Interface: p.Interface, Mode: p.Mode.Mode, UDPPort: uint16(p.UDPPort), Allow: prefixes(p.Allow), RingSize: p.RingSize, BusyPoll: p.BusyPoll,
+			Interface: p.Interface, Mode: p.Mode, UDPPort: uint16(p.UDPPort), Allow: prefixes(p.Allow), RingSize: p.RingSize, BusyPoll: p.BusyPoll,
 		})
 	}
 	for _, l := range c.Listeners {

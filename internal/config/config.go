@@ -76,15 +76,12 @@ type OnDemand struct {
 // Port is an interface that is driven through AF_XDP.
 type Port struct {
 	Interface string    `toml:"interface"`
-	Mode      Mode      `toml:"mode"`
+	Mode      bpf.Mode  `toml:"mode"`
 	UDPPort   int       `toml:"udp_port"`
 	Allow     []Network `toml:"allow"`
 	RingSize  int       `toml:"ring_size"`
 	BusyPoll  bool      `toml:"busy_poll"`
 }
-
-// Mode is a port's XDP mode. It is a struct so that a number in the file is not taken for one.
-type Mode struct{ bpf.Mode }
 
 // Listener is a kernel socket that peers may send to.
 type Listener struct {
@@ -163,7 +160,8 @@ func parse(file string, text []byte, socket string) (*Config, error) {
 }
 
 func defaults() *Config {
-	c := &Config{Tables: Tables{PITEntries: 1_000_000, FIBEntries: 2_000_000, CacheSize: Size{256 << 20}}}
+	// The FIB takes a million routes and some more, and stays under the 2^20 at which its index doubles.
+	c := &Config{Tables: Tables{PITEntries: 1_000_000, FIBEntries: 1_040_000, CacheSize: Size{256 << 20}}}
 	c.OnDemand.MaxFaces, c.OnDemand.Idle.Duration = links.DefaultOnDemandFaces, links.DefaultOnDemandIdle
 	c.Diagnosis, c.Verify.CPUShare = defaultDiagnosis(), 0.25
 	return c

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,52 +16,19 @@ import (
 )
 
 func (c *Config) decode(text []byte) error {
-	c.lines = indexLines(text)
-	err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(c)
-	at := routefile.Place{File: c.file}
-	if err == nil {
-		return nil
-	} else if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
-		at.Line, _ = unknown.Errors[0].Position()
-		err = unknownKey(unknown.Errors[0].Key())
-	} else if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
-		at.Line, _ = bad.Position()
-		err = errors.New(plainWords(bad.Error()))
-		if len(bad.Key()) > 0 {
-			err = fmt.Errorf("%s: %w", printable(strings.Join(bad.Key(), ".")), err)
-		}
+	w := walker{text: text, line: 1, lines: map[string]int{}, tables: map[string]int{}}
+	err := w.walk()
+	if c.lines = w.lines; err == nil {
+		w.line, err = 0, toml.Unmarshal(text, c)
 	}
-	return Error{at.Wrap(err)}
-}
-
-func printable(text string) string {
-	quoted := fmt.Sprintf("%.100q", text)
-	return quoted[1 : len(quoted)-1]
-}
-
-var wrongType = regexp.MustCompile(`^cannot decode TOML (.+?) into .*?(\S+)$`)
-
-// plainWords takes Go's names out of the decoder's message.
-func plainWords(message string) string {
-	message = strings.TrimPrefix(message, "toml: ")
-	match := wrongType.FindStringSubmatch(message)
-	if match == nil {
-		return message
+	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		w.line, _ = bad.Position()
+		err = fmt.Errorf("not valid TOML: %s", strings.TrimPrefix(bad.Error(), "toml: "))
 	}
-	want := "a table"
-	switch typ := match[2]; {
-	case strings.HasPrefix(typ, "[]"):
-		want = "a list in brackets"
-	case strings.HasPrefix(typ, "int"), strings.HasPrefix(typ, "uint"):
-		want = "a whole number"
-	case typ == "float64":
-		want = "a number"
-	case typ == "bool":
-		want = "true or false"
-	case typ == "string":
-		want = "a string in quotes"
+	if err != nil {
+		return Error{routefile.Place{File: c.file, Line: w.line}.Wrap(err)}
 	}
-	return fmt.Sprintf("it must be %s, not a TOML %s", want, match[1])
+	return nil
 }
 
 // key names a key in the ith table of an array.
@@ -86,75 +53,101 @@ func (c *Config) place(key string) routefile.Place {
 	return routefile.Place{File: c.file, Line: c.lines[key]}
 }
 
-// lineIndex finds the line of each key. It sees the keys in the order of the text.
-type lineIndex struct {
+// walker holds the text to the types of Config before the decoder sees it, and notes the line of
+// each key. The decoder alone gives some faults no line, speaks of Go's types, and would fill an
+// address or a name from a table.
+type walker struct {
 	text         []byte
-	offset, line int
-	lines        map[string]int
+	offset, line int            // of the last thing seen
+	lines        map[string]int // by key
+	tables       map[string]int // how many each array of tables has so far
 }
 
-// indexLines stops at a syntax error, which the decoder reports.
-func indexLines(text []byte) map[string]int {
-	x := lineIndex{text: text, line: 1, lines: map[string]int{}}
+// walk stops without an error at wrong syntax, which the decoder reports.
+func (w *walker) walk() error {
 	var parser unstable.Parser
-	parser.Reset(text)
-	table, counts := "", map[string]int{}
-	for parser.NextExpression() {
-		switch node := parser.Expression(); node.Kind {
-		case unstable.KeyValue:
-			x.value(x.key(table, node, nil), node.Value(), 0)
-		case unstable.Table:
-			table = x.key("", node, counts)
-		case unstable.ArrayTable:
-			array := x.key("", node, counts)
-			table = array + "." + strconv.Itoa(counts[array])
-			counts[array]++
-			x.lines[table] = x.line
-		}
-	}
-	return x.lines
-}
-
-// maxKeyDepth is above that of any key. Deeper ones are not indexed.
-const maxKeyDepth = 8
-
-// key notes a node's dotted key. A part that names an array of tables means the last of them.
-func (x *lineIndex) key(path string, node *unstable.Node, counts map[string]int) string {
-	for parts, depth := node.Key(), 0; depth < maxKeyDepth && parts.Next(); depth++ {
-		if count := counts[path]; count > 0 {
-			path += "." + strconv.Itoa(count-1)
-		}
-		if path != "" {
-			path += "."
-		}
-		name := parts.Node().Data
-		path += strings.ToLower(string(name[:min(len(name), 64)]))
-		x.note(path, parts.Node())
-	}
-	return path
-}
-
-func (x *lineIndex) note(path string, node *unstable.Node) {
-	if offset := int(node.Raw.Offset); offset > x.offset {
-		x.line += bytes.Count(x.text[x.offset:offset], []byte("\n"))
-		x.offset = offset
-	}
-	if x.lines[path] == 0 {
-		x.lines[path] = x.line
-	}
-}
-
-func (x *lineIndex) value(path string, node *unstable.Node, depth int) {
-	if depth == maxKeyDepth || node.Kind != unstable.Array && node.Kind != unstable.InlineTable {
-		return
-	}
-	for children, i := node.Children(), 0; children.Next(); i++ {
-		if child := children.Node(); child.Kind == unstable.KeyValue {
-			x.value(x.key(path, child, nil), child.Value(), depth+1)
+	parser.Reset(w.text)
+	root := spot{typ: reflect.TypeFor[Config]()}
+	for table := root; parser.NextExpression(); {
+		var err error
+		if node := parser.Expression(); node.Kind == unstable.KeyValue {
+			err = w.keyValue(table, node)
 		} else {
-			element := path + "." + strconv.Itoa(i)
-			x.note(element, child)
-			x.value(element, child, depth+1)
+			table, err = w.heading(root, node)
+		}
+		if err != nil {
+			return err
 		}
 	}
+	return nil
+}
+
+func (w *walker) heading(root spot, node *unstable.Node) (spot, error) {
+	at, _, err := w.descend(root, node)
+	switch array := node.Kind == unstable.ArrayTable; {
+	case err != nil:
+		return at, err
+	case array && at.isTable():
+		return at, at.faultf("there is only one; write [%s]", keyName(at.key))
+	case array && at.isTables():
+		w.tables[at.key]++
+		at = at.element(w.tables[at.key] - 1)
+		w.lines[at.key] = w.line
+	case at.isTables():
+		return at, at.faultf("there may be several; write [[%s]]", keyName(at.key))
+	case !at.isTable():
+		return at, at.wrongKind("table")
+	}
+	return at, nil
+}
+
+// descend follows a node's dotted key. A part that names an array of tables means the last of them.
+func (w *walker) descend(at spot, node *unstable.Node) (_ spot, seen bool, err error) {
+	for parts := node.Key(); parts.Next(); {
+		w.advance(parts.Node())
+		if count := w.tables[at.key]; count > 0 {
+			at = at.element(count - 1)
+		}
+		if at, err = at.field(string(parts.Node().Data)); err != nil {
+			return at, false, err
+		}
+		if seen = w.lines[at.key] != 0; !seen {
+			w.lines[at.key] = w.line
+		}
+	}
+	return at, seen, nil
+}
+
+func (w *walker) advance(node *unstable.Node) {
+	if offset := int(node.Raw.Offset); offset > w.offset {
+		w.line += bytes.Count(w.text[w.offset:offset], []byte("\n"))
+		w.offset = offset
+	}
+}
+
+func (w *walker) keyValue(table spot, node *unstable.Node) error {
+	at, seen, err := w.descend(table, node)
+	if err != nil {
+		return err
+	} else if seen {
+		return at.faultf("it is set on line %d already", w.lines[at.key])
+	}
+	return w.value(at, node.Value())
+}
+
+func (w *walker) value(at spot, node *unstable.Node) (err error) {
+	list := node.Kind == unstable.Array && at.isList()
+	if !list && (node.Kind != unstable.InlineTable || !at.isTable()) {
+		return at.checkValue(node)
+	}
+	for children, i := node.Children(), 0; err == nil && children.Next(); i++ {
+		if child := children.Node(); list {
+			w.advance(child)
+			w.lines[at.element(i).key] = w.line
+			err = w.value(at.element(i), child)
+		} else {
+			err = w.keyValue(at, child)
+		}
+	}
+	return err
 }

@@ -78,9 +78,7 @@ func (f Face) check() (string, error) {
 	if err := routefile.CheckFaceName(f.Name); err != nil {
 		return "name", err
 	}
-	if f.Remote.Scheme == "" {
-		return "remote", errors.New("it must be a string")
-	} else if err := f.Remote.CheckRemote(); err != nil {
+	if err := f.Remote.CheckRemote(); err != nil {
 		return "remote", err
 	}
 	if f.Origin != nil {

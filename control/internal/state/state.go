@@ -14,8 +14,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
+	"time"
 
 	"go.etcd.io/bbolt"
+	bbolterrors "go.etcd.io/bbolt/errors"
 	"golang.org/x/sys/unix"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
@@ -95,16 +98,19 @@ func (s *Store) Update(change func(Tx) error) error { return s.run((*bbolt.DB).U
 func (s *Store) View(read func(Tx) error) error { return s.run((*bbolt.DB).View, read) }
 
 func (s *Store) run(begin func(*bbolt.DB, func(*bbolt.Tx) error) error, work func(Tx) error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true)) // a file that was cut short is mapped past its end
 	defer func() {
 		if cause := recover(); cause != nil { // which is how bbolt reports a bad page
 			err = fmt.Errorf("%v: %w", cause, errDamaged)
+		} else if errors.Is(err, bbolterrors.ErrInvalid) || errors.Is(err, bbolterrors.ErrChecksum) {
+			err = fmt.Errorf("%w: %w", err, errDamaged)
 		}
 		if err != nil {
 			err = fmt.Errorf("%s: %w", s.path, err)
 		}
 	}()
 	if s.db == nil {
-		if s.db, err = bbolt.Open(s.path, 0o600, &bbolt.Options{FreelistType: bbolt.FreelistMapType}); err != nil {
+		if s.db, err = bbolt.Open(s.path, 0o600, &bbolt.Options{Timeout: 5 * time.Second, FreelistType: bbolt.FreelistMapType}); err != nil {
 			return err
 		}
 	}
