@@ -30,8 +30,10 @@ func (r *router) status() api.Status {
 			CacheObjects: stats.CacheObjects, CacheBytes: stats.CacheBytes, CacheCapacity: c.Tables.CacheSize.Bytes, CacheEvicted: stats.CacheEvicted,
 		},
 	}
-	frames := r.engine.FrameStats()
-	s.Tables.Frames, s.Tables.FramesFree, s.Tables.FramesInRings = frames.Total, frames.Free, frames.InQueues
+	if s.Forwarding { // the workers count their frames, so a stuck one would hold up the answer
+		frames := r.engine.FrameStats()
+		s.Tables.Frames, s.Tables.FramesFree, s.Tables.FramesInRings = frames.Total, frames.Free, frames.InQueues
+	}
 	if why := r.reloadError.Load(); why != nil {
 		s.ReloadError = *why
 	}

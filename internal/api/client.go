@@ -28,24 +28,28 @@ type Client struct {
 
 // NewClient returns a client for the router at socket, or at FindSocket if that is empty.
 func NewClient(socket string) *Client {
-	if socket == "" {
-		socket = FindSocket()
-	}
 	c := &Client{socket: socket}
 	c.http.Transport = &http.Transport{DialContext: c.dial, IdleConnTimeout: 10 * time.Second}
 	return c
 }
 
 // Socket returns the path that the client calls.
-func (c *Client) Socket() string { return c.socket }
+// It is looked for anew each time, as the user's own router may still be starting.
+func (c *Client) Socket() string {
+	if c.socket == "" {
+		return FindSocket()
+	}
+	return c.socket
+}
 
 func (c *Client) dial(ctx context.Context, _, _ string) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "unix", c.socket)
+	socket := c.Socket()
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", socket)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		err = fmt.Errorf("%w at %s; start one with ccnxdp run, or name its socket with --socket", ErrNoRouter, c.socket)
+		err = fmt.Errorf("%w at %s; start one with ccnxdp run, or name its socket with --socket", ErrNoRouter, socket)
 	case errors.Is(err, fs.ErrPermission):
-		err = fmt.Errorf("%s is open to its owner and group only; use sudo or join the group", c.socket)
+		err = fmt.Errorf("%s is open to its owner and group only; use sudo or join the group", socket)
 	}
 	return conn, err
 }

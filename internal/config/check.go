@@ -159,8 +159,8 @@ func (c *Config) checkListeners() error {
 	seen := map[links.Address]bool{}
 	for i, listener := range c.Listeners {
 		address, at := listener.Address, key("listen", i, "address")
-		if err := c.require("listen", i, "address"); err != nil {
-			return err
+		if address.Scheme == "" { // the default listeners have no keys
+			return c.require("listen", i, "address")
 		} else if err := address.CheckListen(); err != nil {
 			return c.Fault(at, err)
 		} else if err := c.checkAllow(key("listen", i, "allow"), listener.Allow); err != nil {

@@ -12,6 +12,8 @@ import (
 	"strings"
 
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/ccnxdp/ccnxdp/internal/rpki"
 )
 
 // spot is a place in a file, such as "face.2.origin", and the type that belongs there.
@@ -95,6 +97,8 @@ func (s spot) takes() ([]unstable.Kind, string) {
 	switch zero := reflect.Zero(s.typ); {
 	case s.typ == reflect.TypeFor[Size]():
 		return []unstable.Kind{unstable.String, unstable.Integer}, `a size in quotes, such as "256MiB"`
+	case s.typ == reflect.TypeFor[rpki.ASN]():
+		return []unstable.Kind{unstable.String, unstable.Integer}, "an AS number"
 	case s.typ == reflect.TypeFor[Duration]():
 		return []unstable.Kind{unstable.String}, `a time in quotes, such as "90s"`
 	case s.isText(), s.typ.Kind() == reflect.String:

@@ -49,7 +49,7 @@ func (e exam) support() (support nic.XDPSupport, remark string) {
 
 // lacking is the verdict on a missing ability, which some modes cannot do without.
 func (e exam) lacking(otherwise Verdict, needing ...bpf.Mode) Verdict {
-	if e.XDP != nil && slices.Contains(needing, e.port.Mode.Mode) {
+	if e.XDP != nil && slices.Contains(needing, e.port.Mode) {
 		return Fail
 	}
 	return otherwise
@@ -61,7 +61,7 @@ func (e exam) checkXDP() Finding {
 		return found(Warn, "XDP program %d is attached; unless it is this router's, stop its owner or remove it", e.Program).mend("ip link set dev %s xdp off", e.arg)
 	case !support.Native:
 		return found(e.lacking(Warn, bpf.Native, bpf.ZeroCopy), `the driver has no native XDP%s; modes "auto" and "generic" work, slowly`, remark)
-	case e.port.Mode.Mode == bpf.Generic:
+	case e.port.Mode == bpf.Generic:
 		return found(Warn, `the driver has native XDP%s, but the port's mode is "generic"`, remark)
 	default:
 		return found(OK, "the driver has native XDP%s", remark)
