@@ -17,7 +17,7 @@ import (
 // The limits of a Publisher.
 const (
 	MaxHandlers    = 1024 // running at once; further Interests are returned with ErrNoResources
-	MaxConnections = 256  // over TCP or a Unix socket; further ones are closed
+	MaxConnections = 256  // over TCP or a Unix socket; one more closes the one that has been silent longest
 )
 
 // flushSize is how many bytes of answers are gathered for one write.
@@ -109,7 +109,7 @@ func (p *Publisher) Serve(ctx context.Context, h Handler) {
 		return
 	}
 	context.AfterFunc(ctx, func() { p.Close() })
-	places := make(chan struct{}, MaxConnections)
+	streams := transport.NewStreams(MaxConnections)
 	for {
 		conn, err := p.listener.Accept()
 		switch {
@@ -117,14 +117,9 @@ func (p *Publisher) Serve(ctx context.Context, h Handler) {
 			return
 		case err != nil:
 			time.Sleep(10 * time.Millisecond) // out of descriptors, until a connection ends
-		case len(places) == MaxConnections:
-			conn.Close()
 		default:
-			places <- struct{}{}
-			p.running.Go(func() {
-				p.serveConn(ctx, transport.NewStream(conn), h)
-				<-places
-			})
+			stream := streams.Add(conn)
+			p.running.Go(func() { p.serveConn(ctx, stream, h) })
 		}
 	}
 }

@@ -80,6 +80,21 @@ func TestAStreamIsCutIntoPacketsAndBadOnesAreCounted(t *testing.T) {
 	}
 }
 
+func TestIdleConnectionsKeepNobodyOut(t *testing.T) {
+	p := serve(t, "tcp://127.0.0.1:0", filesOf(t, []byte("x"), FilesOptions{}))
+	idle := make([]net.Conn, MaxConnections)
+	for i := range idle {
+		idle[i] = must(net.Dial("tcp", strings.TrimPrefix(p.URL(), "tcp://")))
+		defer idle[i].Close()
+	}
+	c := must(Dial(t.Context(), p.URL(), ConsumerOptions{}))
+	defer c.Close()
+	wantFile(t, c, fileLink, []byte("x"))
+	if _, err := idle[0].Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
+		t.Errorf("the oldest connection: %v", err)
+	}
+}
+
 func TestEachReturnCodeIsATypedError(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := connect(t, path{}, HandlerFunc(func(_ context.Context, interest *ccnx.Packet) ([]byte, error) {

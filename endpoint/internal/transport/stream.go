@@ -1,8 +1,11 @@
 package transport
 
 import (
+	"cmp"
 	"net"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
@@ -13,6 +16,8 @@ const writeTimeout = 30 * time.Second
 
 type stream struct {
 	net.Conn
+	heard  atomic.Uint64
+	closed atomic.Bool
 
 	in       []byte
 	unread   []byte // the part of in that is less than a packet
@@ -22,8 +27,39 @@ type stream struct {
 	out []byte
 }
 
-// NewStream cuts a TCP or Unix connection into packets.
-func NewStream(c net.Conn) Conn { return &stream{Conn: c, in: make([]byte, 2*(ccnx.MaxPacketSize+1))} }
+func newStream(c net.Conn) *stream {
+	s := &stream{Conn: c, in: make([]byte, 2*(ccnx.MaxPacketSize+1))}
+	s.heard.Store(clock.Add(1))
+	return s
+}
+
+// clock orders the streams by when they last brought a packet.
+var clock atomic.Uint64
+
+func (s *stream) Close() error {
+	s.closed.Store(true)
+	return s.Conn.Close()
+}
+
+// Streams bounds the connections that one goroutine accepts. It makes room by closing the one that
+// has been silent longest, so that idle connections cannot keep a consumer out.
+type Streams struct {
+	limit int
+	open  []*stream
+}
+
+// NewStreams allows limit connections.
+func NewStreams(limit int) *Streams { return &Streams{limit: limit} }
+
+// Add cuts a TCP or Unix connection into packets.
+func (ss *Streams) Add(c net.Conn) Conn {
+	ss.open = slices.DeleteFunc(ss.open, func(s *stream) bool { return s.closed.Load() })
+	if len(ss.open) >= ss.limit {
+		slices.MinFunc(ss.open, func(a, b *stream) int { return cmp.Compare(a.heard.Load(), b.heard.Load()) }).Close()
+	}
+	ss.open = append(ss.open, newStream(c))
+	return ss.open[len(ss.open)-1]
+}
 
 func (s *stream) Read() ([]Message, error) {
 	s.messages = s.messages[:0]
@@ -39,6 +75,7 @@ func (s *stream) Read() ([]Message, error) {
 			s.messages, s.unread = append(s.messages, Message{Data: s.unread[:size]}), s.unread[size:]
 		}
 		if len(s.messages) > 0 {
+			s.heard.Store(clock.Add(1))
 			return s.messages, nil
 		}
 		kept := copy(s.in, s.unread)

@@ -72,7 +72,7 @@ func Dial(ctx context.Context, a Address) (Conn, error) {
 	if udp, ok := c.(*net.UDPConn); ok {
 		return newDatagrams(udp), nil
 	}
-	return NewStream(c), nil
+	return newStream(c), nil
 }
 
 // ListenUDP opens a socket that takes datagrams from anyone, and returns the address that it got.
