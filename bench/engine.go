@@ -41,6 +41,13 @@ type EngineOptions struct {
 // pitEntries leaves room for the share of the table that one face may not take.
 func pitEntries(pending int) int { return max(1_000_000, pending+pending/8) }
 
+func checkCache(mib, workers int) error {
+	if mib == 0 {
+		return nil
+	}
+	return load.InRange("for these workers the cache in MiB", mib, (workers*dataplane.MinCacheSize-1)>>20+1, workers*dataplane.MaxCacheSize>>20)
+}
+
 // engineRig is an engine that is ready for trials.
 type engineRig struct {
 	*inmemory.Rig
@@ -59,7 +66,7 @@ func newEngineRig(ctx context.Context, o EngineOptions) (*engineRig, error) {
 	}
 	pending := plan.Pending + o.Workers*o.Window
 	o.PITEntries = cmp.Or(o.PITEntries, pitEntries(pending))
-	if err := load.InRange("PIT entries for this workload", o.PITEntries, pending+pending/15, dataplane.MaxTableEntries); err != nil {
+	if err := errors.Join(checkCache(plan.CacheMiB, o.Workers), load.InRange("PIT entries for this workload", o.PITEntries, pending+pending/15, dataplane.MaxTableEntries)); err != nil {
 		return nil, badOptions(err)
 	}
 	if cpus := measure.CPUs(); o.CPUs == nil && len(cpus) >= o.Workers {

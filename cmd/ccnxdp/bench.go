@@ -98,8 +98,10 @@ func runBench(cmd *cobra.Command, timing *bench.Timing, run func() (*bench.Repor
 	asJSON := jsonFlag(cmd)
 	page := cmd.Flags().String("html", "", "also write a page with charts to `FILE`")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if timing.Duration == 0 || timing.Repeats == 0 {
-			return usageError{errors.New("--duration and --repeats must be above zero")}
+		for _, name := range []string{"duration", "repeats", "workers", "routes"} { // to the library, zero is the default
+			if flag := cmd.Flag(name); flag != nil && (flag.Value.String() == "0" || flag.Value.String() == "0s") {
+				return usageError{fmt.Errorf("--%s must be above zero", name)}
+			}
 		}
 		if *page != "" { // before the minutes are spent
 			if _, err := os.Stat(filepath.Dir(*page) + "/."); err != nil {

@@ -15,7 +15,7 @@ const Version = 1
 // Result is one device under one workload. Its rates are the medians of its repeats.
 type Result struct {
 	Rig      string        `json:"rig"`    // "engine" or "wire"
-	Device   string        `json:"device"` // "ccnxdp", "relay", "external", or a command
+	Device   string        `json:"device"` // "ccnxdp", "relay", a command or an address
 	Workload load.Workload `json:"workload"`
 	Workers  int           `json:"workers,omitempty"`
 	Window   int           `json:"window"`

@@ -150,7 +150,7 @@ func (r *Rig) Trial(ctx context.Context, offer Offer) (*measure.Trial, error) {
 		if err == nil {
 			err = r.timed(ctx, offer, trial, stopped)
 		}
-		if r.holding && r.Memory.PerPending == 0 && r.Memory.Resident == 0 {
+		if r.holding && r.Memory.Resident == 0 {
 			r.Memory.PerPending = measure.Growth(resident, r.device.usage().Resident, r.plan.Pending)
 		}
 		if offer.Wait == 0 {

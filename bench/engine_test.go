@@ -1,0 +1,83 @@
+package bench
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+var brief = Timing{Duration: 20 * time.Millisecond, Repeats: 1}
+
+// workloads returns a small one of each kind.
+func workloads(t *testing.T) map[string]Workload {
+	names := filepath.Join(t.TempDir(), "names.txt")
+	if err := os.WriteFile(names, []byte("ccnx:/a\nccnx:/a/b/c\nccnx:/d/APP:1=e\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	all := map[string]Workload{}
+	for name, change := range map[string]func(*Workload){
+		"usual":    usual,
+		"shallow":  func(w *Workload) { w.Depth, w.Payload = 2, 1400 },
+		"deep":     func(w *Workload) { w.Depth, w.Mixed = 16, true },
+		"pending":  func(w *Workload) { w.Pending = 3001 },
+		"zipf":     func(w *Workload) { w.Zipf, w.Objects, w.CacheMiB, w.Payload = 0.9, 100_000, 2, 1000 },
+		"nameless": func(w *Workload) { w.Nameless = true },
+		"churn":    func(w *Workload) { w.Churn = 10_000 },
+		"file":     func(w *Workload) { w.NamesFile = names },
+	} {
+		w := DefaultWorkload()
+		w.Routes = 1000
+		change(&w)
+		all[name] = w
+	}
+	return all
+}
+
+func TestEngineAnswersEveryWorkload(t *testing.T) {
+	for name, w := range workloads(t) {
+		for workers := 1; workers <= 2; workers++ {
+			r, err := Engine(t.Context(), EngineOptions{Workload: w, Workers: workers, CPUs: []int{}, Timing: Timing{Duration: brief.Duration, Repeats: 2}})
+			if err != nil {
+				t.Fatalf("%s, %d workers: %v", name, workers, err)
+			}
+			if r.Exchanges <= 0 || r.Packets < r.Exchanges || r.Bits < 8*84*r.Packets || r.Lost != 0 || len(r.Repeats) != 2 {
+				t.Errorf("%s, %d workers: %+v", name, workers, r.Result)
+			}
+		}
+	}
+}
+
+func TestFloor(t *testing.T) {
+	o := EngineOptions{Workload: workloads(t)["usual"], Timing: brief, Floor: "echo 1000 packets/s"}
+	if r, err := Engine(t.Context(), o); err != nil || r.Ratios[0].Value != r.Packets/1000 {
+		t.Errorf("got %+v, %v", r, err)
+	}
+	for floor, want := range map[string]string{"echo fast": "must start with packets a second", "echo broken >&2; exit 3": "broken"} {
+		o.Floor = floor
+		if _, err := Engine(t.Context(), o); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v", floor, err)
+		}
+	}
+}
+
+func TestSuiteWorksOutTheEnginesRatios(t *testing.T) {
+	r, err := Suite(t.Context(), SuiteOptions{Timing: brief, Routes: 1000, Parts: []string{"engine", "workloads"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if len(r.Ratios) != 7 || len(r.Results) != 16 || r.Ratios[0].Skipped == "" {
+		t.Fatalf("%d results, and ratios %+v", len(r.Results), r.Ratios)
+	}
+	// Each against the usual workload, but for the full PIT against the near-empty one.
+	for i, pair := range [][2]int{{1, 0}, {2, 0}, {4, 3}, {5, 0}} {
+		if got, want := r.Ratios[i+1], r.Results[pair[0]].Packets/r.Results[pair[1]].Packets; got.Value != want {
+			t.Errorf("%+v, want %g", got, want)
+		}
+	}
+	if _, err := Suite(t.Context(), SuiteOptions{Parts: []string{"wires"}}); !errors.Is(err, ErrOptions) {
+		t.Errorf("an unknown part: %v", err)
+	}
+}
