@@ -77,6 +77,7 @@ type face struct {
 	onDemand  bool
 	trustHash bool
 	state     FaceState
+	portIndex uint8
 	maxFrame  int // the largest packet that leaves on port
 	maxPacket int
 	port      *Port
@@ -276,7 +277,7 @@ func (e *Engine) newFace(id FaceID, c *FaceConfig, old *face) *face {
 		f.maxPacket = min(c.MaxPacket, ccnx.MaxPacketSize)
 	}
 	if c.Port != nil {
-		f.header, f.way = c.Link.Header(c.Spread), c.Link.Way()
+		f.portIndex, f.header, f.way = c.Port.index, c.Link.Header(c.Spread), c.Link.Way()
 		f.maxFrame = min(c.PortMTU-c.Link.Overhead(), e.pool.Room(), f.maxPacket)
 		if c.Socket == nil {
 			f.maxPacket = f.maxFrame

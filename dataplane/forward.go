@@ -3,6 +3,7 @@ package dataplane
 import (
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/dataplane/internal/fib"
+	"github.com/ccnxdp/ccnxdp/dataplane/internal/pit"
 )
 
 // stage is what the early stages work out for a packet.
@@ -10,11 +11,12 @@ type stage struct {
 	pitHash    uint64
 	digestHash uint64 // of an Interest's hash restriction
 	search     fib.Search
+	entry      pit.Ref // that a named object probably satisfies
 }
 
-// prefetchEvery spreads a stage's prefetches over its work: in one burst, most would only wait for
-// the CPU's miss buffers.
-const prefetchEvery = 8
+// part is how many packets are prefetched for at a time. For a whole batch at once, most prefetches
+// would only wait for the CPU's miss buffers.
+const part = 8
 
 // forward runs the batch through the pipelines. A lookup is two dependent loads from memory, a
 // bucket and then an entry, so two stages before it start them for the whole batch.
@@ -33,18 +35,31 @@ func (w *worker) forward() {
 			}
 		}
 	}
-	w.wantEntries(batch, stages)
-	for i := range batch {
-		switch p := &batch[i]; p.view.Type {
+	// Each part's entries load while the part before it is forwarded.
+	w.lane.in = 0
+	w.wantEntries(0, min(part, len(batch)))
+	for i := 0; i < len(batch); i += part {
+		w.wantEntries(i+part, min(i+2*part, len(batch)))
+		w.runPipelines(i, min(i+part, len(batch)))
+	}
+	w.fib.Leave()
+}
+
+func (w *worker) runPipelines(i, end int) {
+	for ; i < end; i++ {
+		switch p, s := &w.batch[uint(i)%batchSize], &w.stages[uint(i)%batchSize]; p.view.Type {
 		case ccnx.TypeInterest:
-			w.settle(p, w.interest(p, &stages[i]))
+			if !w.expressInterest(p, s) {
+				w.settle(p, w.interest(p, s))
+			}
 		case ccnx.TypeObject:
-			w.settle(p, w.object(p))
+			if !w.expressObject(p, s) {
+				w.settle(p, w.object(p))
+			}
 		default:
 			w.settle(p, w.interestReturn(p))
 		}
 	}
-	w.fib.Leave()
 }
 
 // wantBuckets reports whether any FIB search needs deepening.
@@ -66,7 +81,7 @@ func (w *worker) wantBuckets(batch []packet, stages []stage) (deep bool) {
 		if w.cache != nil {
 			w.cache.WantBucket(f, p.hash)
 		}
-		if i%prefetchEvery == prefetchEvery-1 {
+		if i%part == part-1 {
 			f.Fetch()
 		}
 	}
@@ -93,10 +108,10 @@ func (w *worker) pitHash(nameHash uint64, v *ccnx.View, interest []byte) uint64 
 	return w.pit.Hash(nameHash, v.KeyID(interest), v.Digest(interest))
 }
 
-func (w *worker) wantEntries(batch []packet, stages []stage) {
+func (w *worker) wantEntries(i, end int) {
 	f := &w.prefetch
-	for i := range batch {
-		p, s := &batch[i], &stages[i]
+	for ; i < end; i++ {
+		p, s := &w.batch[uint(i)%batchSize], &w.stages[uint(i)%batchSize]
 		switch {
 		case p.view.Type == ccnx.TypeInterest:
 			w.fib.Narrow(&s.search, f)
@@ -107,15 +122,13 @@ func (w *worker) wantEntries(batch []packet, stages []stage) {
 				}
 			}
 		case p.view.NameLength == 0:
+			s.entry = 0
 			w.pit.WantChain(f, p.hash)
 		default:
-			w.pit.WantEntry(f, s.pitHash)
+			s.entry = w.pit.WantEntry(f, s.pitHash)
 			if w.cache != nil {
 				w.cache.WantGhost(f, p.hash)
 			}
-		}
-		if i%prefetchEvery == prefetchEvery-1 {
-			f.Fetch()
 		}
 	}
 	f.Fetch()

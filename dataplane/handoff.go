@@ -36,7 +36,7 @@ func (w *worker) handTo(owner int, p *packet) Drop {
 	if place == nil {
 		return DropHandOffFull
 	}
-	*place = *p
+	mem.PointerTo(place).CopyLine(mem.PointerTo(p), 0)
 	p.addr = 0
 	w.counters.handOffs++
 	return handedOn
@@ -60,8 +60,7 @@ func (w *worker) receiveHandOffs(from *ring.Of[packet]) bool {
 		}
 		mem.Want(&w.prefetch, w.stash.At(p.addr-1))
 		mem.Want(&w.prefetch, w.stash.At(p.addr+63))
-		w.batch[w.filled] = *p
-		w.filled++
+		w.hold(p)
 	}
 	from.Release()
 	w.prefetch.Fetch()

@@ -111,14 +111,10 @@ func (w *worker) join(e *pit.Entry, in *face, b []byte, lifetime pit.Time, fate 
 const shareOfRoom = 16
 
 func (w *worker) pitRefusal(in *face, size int) Drop {
-	room, limit := w.pit.Room(size), in.pitLimit
-	if limit == 0 {
-		limit = shareOfRoom * room
-	}
-	switch {
+	switch room := w.pit.Room(size); {
 	case room == 0:
 		return DropPITFull
-	case int(w.pit.Usage().Held[in.id.slot()]) >= limit:
+	case !w.pit.HasShare(uint32(in.id), in.pitLimit, shareOfRoom*room):
 		return DropPITShare
 	}
 	return 0

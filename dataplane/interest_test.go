@@ -384,3 +384,38 @@ func TestAccessRules(t *testing.T) {
 		producer.expect(onward(ask("ccnx:/a/public", byHash(secret))))
 	})
 }
+
+// The PIT changes its index on the way up and again on the way down.
+func TestManyPendingInterests(t *testing.T) {
+	solo(t, Config{PITEntries: 40_000}, func(r *rig) {
+		consumer, producer := r.pair()
+		var objects [][]byte
+		for i := range 20_000 {
+			consumer.queue(ask(fmt.Sprint("ccnx:/a/", i)))
+			objects = append(objects, answer(fmt.Sprint("ccnx:/a/", i), "data"))
+		}
+		r.settle()
+		r.wantPending(20_000)
+		producer.got = nil
+		producer.queue(objects...)
+		r.settle()
+		consumer.expect(objects...)
+	})
+}
+
+// Within one batch, an entry that an early stage found may be gone, or another's, by the last.
+func TestBatchWithRepeats(t *testing.T) {
+	scenario(t, Config{}, func(r *rig) {
+		consumer, producer := r.pair()
+		r.queues = r.queues[:1]
+		consumer.queue(ask("ccnx:/a/1"), ask("ccnx:/a/1"))
+		r.settle()
+		producer.queue(answer("ccnx:/a/1", "data"), answer("ccnx:/a/1", "data"))
+		consumer.queue(ask("ccnx:/a/2"))
+		producer.queue(answer("ccnx:/a/1", "data"))
+		r.settle()
+		producer.expect(onward(ask("ccnx:/a/1")), onward(ask("ccnx:/a/1")), onward(ask("ccnx:/a/2")))
+		consumer.expect(answer("ccnx:/a/1", "data"))
+		r.wantPending(1)
+	})
+}

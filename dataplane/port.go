@@ -73,7 +73,7 @@ func (p *Port) SetQueues(parser encap.Parser, queues []Queue) {
 		}
 		tx := txQueue{port: p.index}
 		if len(own) > 0 && slices.Index(queues, own[0].Queue) < sending {
-			tx.queue, tx.descs = own[0].Queue, make([]frame.Desc, 0, txBatch)
+			tx.queue, tx.descs = own[0].Queue, new([txBatch]frame.Desc)
 		} else if sending > 0 {
 			tx.via = &w.toWorkers[p.Worker(w.id%sending)]
 		}

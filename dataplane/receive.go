@@ -19,6 +19,7 @@ type packet struct {
 	sum  encap.Sum
 	// A frame that only needs sending has the number of its port, plus one, and its length here.
 	sendPort   uint8
+	scanned    uint8 // see scan.go
 	sendLength uint16
 	_          [8]byte
 }
@@ -37,34 +38,84 @@ func (w *worker) receiveFrames(q *rxQueue) bool {
 	if len(descs) == 0 {
 		return false
 	}
-	for _, d := range descs {
-		mem.Want(&w.prefetch, w.stash.At(d.Addr))
-		mem.Want(&w.prefetch, w.stash.At(d.Addr+64))
-	}
-	w.prefetch.Fetch()
+	w.scan(descs)
 	w.counters.received += uint64(len(descs))
-
-	var a encap.Arrival
-	var in *face
-	for _, d := range descs {
-		whole := w.stash.Bytes(d.Addr, int(d.Len))
-		if fault := q.parser.Parse(whole, &a); fault != encap.FaultNone {
-			w.counters.fates[DropBadFrame+Drop(fault-encap.FaultHeaders)]++
-			w.stash.Put(d.Addr)
-			continue
+	var in *face // of the last frame, if frames like it need no screening
+	for i := 0; i < len(descs); i++ {
+		if in != nil && w.capture == nil {
+			if i = w.acceptScanned(in, i, len(descs)); i == len(descs) {
+				break
+			}
 		}
-		// Frames come in trains from one peer, so the last one's face is worth a look.
-		if in == nil || in.peer != a.Peer {
-			in = w.faces.findSender(&a.Peer)
-		}
-		if (in == nil || in.local || in.onDemand && (in.port != q.port || in.way != a.Way)) && !w.screen(q.port, whole, &a, in) {
-			w.stash.Put(d.Addr)
-			continue
-		}
-		w.accept(in, d.Addr+frame.Addr(a.At), a.Length, a.Sum)
+		in = w.receiveFrame(q, descs[i], &w.batch[i], in)
 	}
 	w.forward()
 	return true
+}
+
+// acceptScanned is accept for the batch's packets from i on, for as long as the scan has left nothing
+// to do for them. It returns where it stopped.
+func (w *worker) acceptScanned(in *face, i, end int) int {
+	traffic, id, workers := &w.counters.faces[in.id.slot()].in, in.id, len(w.toWorkers)
+	for ; i < end; i++ {
+		p := &w.batch[uint(i)%batchSize]
+		if p.scanned != scannedAll {
+			break
+		}
+		p.face = id
+		traffic.count(p.view.Type&ccnx.TypeObject, int(p.view.Length))
+		if workers == 1 && w.filled == i {
+			w.filled++
+		} else {
+			w.sort(p)
+		}
+	}
+	return i
+}
+
+// sort keeps a named packet in the batch, or hands it to its owner.
+func (w *worker) sort(p *packet) {
+	if owner := ownerOf(p.hash, len(w.toWorkers)); owner == w.id {
+		w.hold(p)
+	} else if fate := w.handTo(owner, p); fate != handedOn {
+		w.settle(p, fate)
+	}
+}
+
+// hold keeps a packet in the batch, which closes up over those that have left it.
+func (w *worker) hold(p *packet) {
+	mem.PointerTo(&w.batch[uint(w.filled)%batchSize]).CopyLine(mem.PointerTo(p), 0)
+	w.filled++
+}
+
+// receiveFrame finishes what the scan began in p. It returns the frame's face, unless the frame was
+// refused or needed screening. Frames come in trains from one peer, so last is worth a look.
+func (w *worker) receiveFrame(q *rxQueue, d frame.Desc, p *packet, last *face) *face {
+	var a encap.Arrival
+	whole := w.stash.Bytes(d.Addr, int(d.Len))
+	if p.scanned != 0 {
+		a.Identify(whole)
+	} else if fault := q.parser.Parse(whole, &a); fault == encap.FaultNone {
+		p.addr, p.sum = d.Addr+frame.Addr(a.At), a.Sum
+	} else {
+		w.counters.fates[DropBadFrame+Drop(fault-encap.FaultHeaders)]++
+		w.stash.Put(d.Addr)
+		return nil
+	}
+	in := last
+	if in == nil || in.peer != a.Peer {
+		in = w.faces.findSender(&a.Peer)
+	}
+	if in != nil && !in.local && (!in.onDemand || in.port == q.port && in.way == a.Way) {
+		w.accept(in, p, a.Length)
+		return in
+	}
+	if w.screen(q.port, whole, &a, in) {
+		w.accept(in, p, a.Length)
+	} else {
+		w.stash.Put(d.Addr)
+	}
+	return nil
 }
 
 // screen deals with a frame from a stranger, or from a peer that has come another way than before,
@@ -115,45 +166,42 @@ func strangersFate(packet []byte) Drop {
 	return DropUnknownSender
 }
 
-// accept parses a packet from a face, and puts it in this worker's batch or hands it to its owner.
-func (w *worker) accept(in *face, addr frame.Addr, length int, sum encap.Sum) {
-	b := w.stash.Bytes(addr, length)
-	p := &w.batch[w.filled]
-	p.addr, p.face, p.sum = addr, in.id, sum
-	// The Interest Return of a ping keeps the ping's message type, and goes to control.
-	if fault := p.view.Parse(b); fault != ccnx.FaultNone && (fault != ccnx.FaultMessage || !ping.IsRequest(b)) || int(p.view.Length) != length {
-		w.counters.faces[in.id.slot()].in.count(ccnx.TypeReturn+1, length)
-		w.captureIf(in.id, false, b)
-		w.drop(DropMalformed, in.id, b)
-		w.stash.Put(addr)
-		return
-	}
-	w.counters.faces[in.id.slot()].in.count(p.view.Type, length)
+// accept parses a packet from a face, of which addr, sum and scanned are set, and puts it in this
+// worker's batch or hands it to its owner.
+func (w *worker) accept(in *face, p *packet, length int) {
+	b, traffic := w.stash.Bytes(p.addr, length), &w.counters.faces[in.id.slot()].in
+	p.face = in.id
 	w.captureIf(in.id, false, b)
+	if p.scanned&scannedPacket == 0 {
+		// The Interest Return of a ping keeps the ping's message type, and goes to control.
+		if fault := p.view.Parse(b); fault != ccnx.FaultNone && (fault != ccnx.FaultMessage || !ping.IsRequest(b)) || int(p.view.Length) != length {
+			traffic.count(ccnx.TypeReturn+1, length)
+			w.drop(DropMalformed, in.id, b)
+			w.stash.Put(p.addr)
+			return
+		}
+		if p.view.NameLength != 0 {
+			p.hash = w.key.Sum(p.view.Name(b))
+		}
+	}
+	traffic.count(p.view.Type, length)
 
-	var fate Drop
 	switch {
 	case p.view.NameLength != 0:
-		p.hash = w.key.Sum(p.view.Name(b))
-		owner := ownerOf(p.hash, len(w.toWorkers))
-		if owner == w.id {
-			w.filled++
-			return
-		}
-		fate = w.handTo(owner, p)
+		w.sort(p)
 	case p.view.Type == ccnx.TypeObject:
-		if fate = w.acceptNameless(p, in); fate == 0 {
-			w.filled++
-			return
+		if fate := w.acceptNameless(p, in); fate == 0 {
+			w.hold(p)
+		} else {
+			w.settle(p, fate)
 		}
 	case p.view.Type > typeEchoReply || w.engine.taps[tapDiagnosis].Load() == nil:
-		fate = DropUnknownType
+		w.settle(p, DropUnknownType)
 	case w.tell(tapDiagnosis, ring.Note{Face: uint32(in.id)}, b):
-		fate = toControl
+		w.settle(p, toControl)
 	default:
-		fate = DropControlFull
+		w.settle(p, DropControlFull)
 	}
-	w.settle(p, fate)
 }
 
 // ownerOf uses bits of the hash that the tables' indexes do not.

@@ -14,7 +14,8 @@ const txBatch = 4 * batchSize
 // or neither while the port has no queues.
 type txQueue struct {
 	queue  Queue
-	descs  []frame.Desc
+	descs  *[txBatch]frame.Desc
+	count  int    // of descs
 	room   int    // left for descs
 	asked  uint64 // the step in which a full queue was last asked for room
 	unsent bool
@@ -22,10 +23,16 @@ type txQueue struct {
 	via    *handOff
 }
 
+func (tx *txQueue) add(d frame.Desc) {
+	tx.descs[uint(tx.count)%txBatch] = d
+	tx.count++
+	tx.room--
+}
+
 // way returns the port's queue if a packet of this size leaves by it, and nil for the face's socket.
 func (w *worker) way(out *face, size int) *txQueue {
-	if size <= out.maxFrame {
-		if tx := &w.tx[out.port.index%MaxPorts]; tx.queue != nil || tx.via != nil {
+	if size <= out.maxFrame && out.port != nil {
+		if tx := &w.tx[out.portIndex%MaxPorts]; tx.queue != nil || tx.via != nil {
 			return tx
 		}
 	}
@@ -44,7 +51,7 @@ func (w *worker) findRoom(tx *txQueue) bool {
 	if tx.queue == nil {
 		return tx.via != nil && !tx.via.ring.Full()
 	}
-	if len(tx.descs) > 0 || tx.asked != w.counters.steps {
+	if tx.count > 0 || tx.asked != w.counters.steps {
 		tx.asked = w.counters.steps
 		w.transmit(tx)
 	}
@@ -52,8 +59,8 @@ func (w *worker) findRoom(tx *txQueue) bool {
 }
 
 func (w *worker) transmit(tx *txQueue) {
-	tx.room, tx.unsent = tx.queue.Transmit(tx.descs, w.stash)
-	tx.room, tx.descs = min(tx.room, txBatch), tx.descs[:0]
+	tx.room, tx.unsent = tx.queue.Transmit(tx.descs[:tx.count], w.stash)
+	tx.room, tx.count = min(tx.room, txBatch), 0
 }
 
 // sendToAll sends a packet to each face, to the last one in its own frame if that can be done.
@@ -102,7 +109,7 @@ func (w *worker) sendCopy(out *face, b []byte, sum encap.Sum, hash uint64) {
 // that has room.
 func (w *worker) sendFrame(tx *txQueue, out *face, addr frame.Addr, size int, sum encap.Sum, hash uint64) {
 	w.countSent(out, w.stash.Bytes(addr, size))
-	out.header.Write((*[encap.HeaderRoom]byte)(w.stash.Bytes(addr-encap.HeaderRoom, encap.HeaderRoom)), size, sum, uint8(hash>>24))
+	out.header.Write(w.stash.HeaderRoom(addr), size, sum, uint8(hash>>24))
 	d := frame.Desc{Addr: addr - frame.Addr(out.header.Size()), Len: uint32(out.header.Size() + size)}
 	if d.Len < encap.MinFrame { // not every driver pads, and what lies there is another packet's
 		clear(w.stash.Bytes(d.Addr, encap.MinFrame)[d.Len:])
@@ -112,15 +119,13 @@ func (w *worker) sendFrame(tx *txQueue, out *face, addr frame.Addr, size int, su
 		*tx.via.ring.Add() = packet{addr: d.Addr, sendPort: tx.port + 1, sendLength: uint16(d.Len)}
 		return
 	}
-	tx.descs = append(tx.descs, d)
-	tx.room--
+	tx.add(d)
 }
 
 // sendForOther sends the finished frame of a worker that has no queue on this port.
 func (w *worker) sendForOther(tx *txQueue, d frame.Desc) {
 	if tx.queue != nil && (tx.room > 0 || w.findRoom(tx)) {
-		tx.descs = append(tx.descs, d)
-		tx.room--
+		tx.add(d)
 		return
 	}
 	w.counters.fates[DropSendQueueFull]++
@@ -141,7 +146,7 @@ func (w *worker) flush() {
 		}
 	}
 	for i := range w.ports {
-		if tx := &w.tx[i]; len(tx.descs) > 0 || tx.unsent {
+		if tx := &w.tx[i]; tx.count > 0 || tx.unsent {
 			w.transmit(tx)
 		}
 	}

@@ -126,7 +126,9 @@ func (w *worker) receivePacket(from FaceID, data []byte) bool {
 	default:
 		if addr, ok := w.stash.GetFor(len(data)); ok {
 			copy(w.stash.Bytes(addr, len(data)), data)
-			w.accept(in, addr, len(data), encap.SumOf(data))
+			p := &w.batch[w.filled]
+			p.addr, p.sum, p.scanned = addr, encap.SumOf(data), 0
+			w.accept(in, p, len(data))
 		} else if len(data) > w.stash.Room() {
 			return false
 		} else {

@@ -63,6 +63,7 @@ type worker struct {
 	filled   int // how many of batch
 	stages   [batchSize]stage
 	prefetch mem.Prefetcher
+	lane     lane
 	chooser  chooser
 	match    match
 	repeats  [256]repeat

@@ -13,7 +13,7 @@ type Header struct {
 	bytes  [HeaderRoom]byte // they end at its end, so each field has a fixed place
 	size   uint8
 	ipSize uint8
-	spread uint8 // masks the low byte of the source port
+	spread bool
 	ipSum  uint32
 	udpSum uint32
 }
@@ -49,7 +49,7 @@ func (l Link) Header(spread bool) Header {
 	if h.ipSize != 0 {
 		source := l.Local.Port()
 		if spread {
-			source, h.spread = SpreadBase, 0xff
+			source, h.spread = SpreadBase, true
 		}
 		b = binary.BigEndian.AppendUint64(b, uint64(source)<<48|uint64(l.Remote.Port())<<32)
 		h.udpSum = uint32(SumOf(addrs)+SumOf(b[len(b)-udpSize:])) + protoUDP<<8
@@ -65,22 +65,32 @@ func (h *Header) Size() int { return int(h.size) }
 // Write puts the headers for a packet of length bytes at the end of room, which the packet follows.
 // The flow picks the source port of a spreading link.
 func (h *Header) Write(room *[HeaderRoom]byte, length int, sum Sum, flow uint8) {
+	// Sixteen bytes at a time, since a longer copy is a call.
+	*(*[16]byte)(room[32:]) = [16]byte(h.bytes[32:])
+	*(*[16]byte)(room[48:]) = [16]byte(h.bytes[48:])
+	*(*[16]byte)(room[64:]) = [16]byte(h.bytes[64:])
 	udpLength := uint32(bits.ReverseBytes16(uint16(length + udpSize)))
-	*(*[48]byte)(room[32:]) = [48]byte(h.bytes[32:])
 	switch h.ipSize {
-	case 0:
-		return
 	case ip4Size:
 		ipLength := bits.ReverseBytes16(uint16(length + udpSize + ip4Size))
 		binary.LittleEndian.PutUint16(room[atIP4+2:], ipLength)
 		binary.LittleEndian.PutUint16(room[atIP4+10:], ^foldOnce(h.ipSum+uint32(ipLength)))
-	default:
-		*(*[32]byte)(room[:]) = [32]byte(h.bytes[:])
+	case ip6Size:
+		*(*[16]byte)(room[:]) = [16]byte(h.bytes[:])
+		*(*[16]byte)(room[16:]) = [16]byte(h.bytes[16:])
 		binary.LittleEndian.PutUint16(room[atIP6+4:], uint16(udpLength))
+	default:
+		return
 	}
-	flow &= h.spread
-	room[atUDP+1] |= flow
-	binary.LittleEndian.PutUint32(room[atUDP+4:], udpLength|uint32(checksum(h.udpSum+uint32(flow)<<8+2*udpLength+uint32(sum)))<<16)
+	if h.spread {
+		room[atUDP+1] = flow
+		sum += Sum(flow) << 8
+	}
+	checksum := ^foldOnce(h.udpSum + 2*udpLength + uint32(sum))
+	if checksum == 0 { // which would mean "none"
+		checksum = 0xffff
+	}
+	binary.LittleEndian.PutUint32(room[atUDP+4:], udpLength|uint32(checksum)<<16)
 }
 
 // foldOnce folds a sum to 16 bits in one addition.

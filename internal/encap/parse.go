@@ -34,6 +34,16 @@ type Arrival struct {
 	Sum        Sum // of the payload
 }
 
+// Identify fills a as Parse would, but for the sum, from an untagged frame with IPv4 and UDP and no
+// padding that is known to be right.
+func (a *Arrival) Identify(frame []byte) {
+	const at = etherSize + ip4Size + udpSize
+	head := (*[at]byte)(frame)
+	a.Peer = Peer{lo: uint64(binary.LittleEndian.Uint32(head[26:])), rest: kindUDP4 | uint64(binary.BigEndian.Uint16(head[34:]))}
+	a.Way = Way{binary.LittleEndian.Uint64(head[6:]) & (1<<48 - 1), uint64(binary.LittleEndian.Uint32(head[30:]))}
+	a.At, a.Length = at, len(frame)-at
+}
+
 // Parse checks a frame and fills a.
 func (p Parser) Parse(frame []byte, a *Arrival) Fault {
 	if len(frame) < MaxLinkHeader {

@@ -5,7 +5,7 @@ import (
 	"math/bits"
 )
 
-// Sum is a ones' complement sum of little-endian 16-bit words, not yet folded. The sum does not
+// Sum is a ones' complement sum of little-endian 16-bit words, folded to 28 bits at most. The sum does not
 // depend on byte order (RFC 1071), so nothing is swapped.
 type Sum uint32
 
@@ -40,7 +40,3 @@ func fold(sum uint64) Sum {
 	half := uint32((sum + bits.RotateLeft64(sum, 32)) >> 32)
 	return Sum(half>>16 + half&0xffff)
 }
-
-// checksum returns the field that makes sum come out right. It is never zero, which in UDP would
-// mean "none".
-func checksum(sum uint32) uint16 { return uint16(0xffff - sum%0xffff) }

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/ccnxdp/ccnxdp/internal/encap"
 	"github.com/ccnxdp/ccnxdp/internal/mem"
 )
 
@@ -111,6 +112,11 @@ func (p *Pool) Bytes(addr Addr, n int) []byte {
 // At returns the byte at addr.
 func (p *Pool) At(addr Addr) *byte {
 	return (*byte)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(p.area)), addr))
+}
+
+// HeaderRoom returns the bytes before a packet in which its link's headers are written.
+func (p *Pool) HeaderRoom(packet Addr) *[encap.HeaderRoom]byte {
+	return (*[encap.HeaderRoom]byte)(unsafe.Pointer(p.At(packet - encap.HeaderRoom)))
 }
 
 // IsLarge reports whether addr is in a large buffer, which no device can send.

@@ -120,6 +120,9 @@ func (c *Cache) WantRecord(f *mem.Prefetcher, hash uint64) {
 	}
 }
 
+// MayHave reports false if Find surely finds nothing under a hash.
+func (c *Cache) MayHave(hash uint64) bool { return !c.index.Bucket(hash).Lacks(index.Tag(hash)) }
+
 // Find returns the object with a name, or the nameless object with a digest, given the hash of
 // that key. An object past its expiry is removed, not found.
 func (c *Cache) Find(hash uint64, key []byte, nameless bool, now uint64) *Record {

@@ -68,7 +68,14 @@ type Search struct {
 func (r *Reader) Begin(s *Search, name []byte, ends uint64, f *mem.Prefetcher) bool {
 	t := r.t
 	ends &= t.lengths[0].Load()
-	s.probes, s.length = 0, 0
+	if s.length = 0; ends != 0 && ends&(ends-1) == 0 && len(name) < 64 { // one candidate: no loop
+		length := bits.TrailingZeros64(ends)
+		s.lengths[0], s.probes, s.deep = uint16(length), 1, false
+		s.hashes[0] = t.key.Sum(name[:length])
+		t.index.Want(f, s.hashes[0])
+		return false
+	}
+	s.probes = 0
 	if s.deep = len(name) >= 64 && t.longest.Load() >= 64 || bits.OnesCount64(ends) > maxProbes; s.deep {
 		r.wantAnchors(name, f)
 		return true
@@ -133,11 +140,29 @@ func (r *Reader) Narrow(s *Search, f *mem.Prefetcher) {
 	for i := range s.probes {
 		if ref, more := r.t.index.Likely(s.hashes[i%maxProbes]); more {
 			s.ref, s.length = ref, s.lengths[i%maxProbes]
-			mem.Want(f, &r.t.lines[ref])
+			mem.Want(f, mem.Index(r.t.lines, ref))
 			return
 		}
 	}
 }
+
+// Confirm is Finish for the likely case, in which the entry that Narrow picked is the match, or
+// there is none but ccnx:/. It returns the number of the route, or zero to leave it to Finish.
+func (r *Reader) Confirm(s *Search, name mem.Pointer) uint32 {
+	l, length := mem.Index(r.t.lines, s.ref), int(s.length)
+	switch {
+	case length == 0:
+		return r.t.root.Load()
+	case int(l.length) != length || length > lineBytes:
+		return 0
+	case length >= 8 && name.Equal(mem.PointerTo(&l.bytes), length), length < 8 && name.EqualShort(mem.PointerTo(&l.bytes), length):
+		return l.route.Load()
+	}
+	return 0
+}
+
+// Route returns a route by the number that Confirm gave since Enter.
+func (r *Reader) Route(number uint32) *Route { return r.t.routes.get(number) }
 
 // Finish returns the route of the longest prefix of name, and that prefix's length.
 func (r *Reader) Finish(s *Search, name []byte) (*Route, int) {

@@ -20,18 +20,19 @@ const (
 	overflowUnit = 1 << (8 * slots)
 )
 
-type bucket struct {
+// Bucket is where a hash is looked for first.
+type Bucket struct {
 	tags uint64 // a byte for each slot, zero if it is free; above them the overflow count
 	refs [slots]uint32
 }
 
 // Table is the index. A reference is never zero.
-type Table struct{ buckets []bucket }
+type Table struct{ buckets []Bucket }
 
 // Spot is where a reference is kept.
 type Spot struct {
-	home uint32
-	at   uint32 // bucket<<3 | slot
+	top uint32 // of the hash
+	at  uint32 // bucket<<3 | slot
 }
 
 // BytesPerRef is the memory that a table takes for each reference that it is made for, rounded up.
@@ -39,15 +40,15 @@ const BytesPerRef = 13
 
 // New returns a table for up to capacity references, at 2.5 a bucket: one bucket in 70 overflows.
 func New(space *mem.Space, capacity int) Table {
-	t := Table{mem.Make[bucket](space, capacity*2/5+2)}
+	t := Table{mem.Make[Bucket](space, capacity*2/5+2)}
 	clear(t.buckets) // now, so that no worker takes the page faults
 	return t
 }
 
-func (t *Table) home(hash uint64) uint32 {
-	hi, _ := bits.Mul64(hash, uint64(len(t.buckets)))
-	return uint32(hi)
-}
+func (t *Table) home(hash uint64) uint32 { return uint32(hash >> 32 * uint64(len(t.buckets)) >> 32) }
+
+// Bucket returns the first bucket of a hash.
+func (t *Table) Bucket(hash uint64) *Bucket { return mem.Index(t.buckets, t.home(hash)) }
 
 func (t *Table) after(number uint32) uint32 {
 	if number++; int(number) == len(t.buckets) {
@@ -56,7 +57,8 @@ func (t *Table) after(number uint32) uint32 {
 	return number
 }
 
-func tag(hash uint64) uint64 { return max(hash&0xff, 1) }
+// Tag returns the byte that stands for a hash in a bucket.
+func Tag(hash uint64) uint64 { return max(hash&0xff, 1) }
 
 // zeroes has the top bit of each slot's byte set where x has a zero byte.
 func zeroes(x uint64) uint64 { return ^(x&^highBits + (highBits - lowBits) | x) & highBits }
@@ -64,15 +66,15 @@ func zeroes(x uint64) uint64 { return ^(x&^highBits + (highBits - lowBits) | x) 
 func firstSlot(match uint64) uint32 { return uint32(bits.TrailingZeros64(match)) >> 3 }
 
 // Want adds the bucket of hash to f.
-func (t *Table) Want(f *mem.Prefetcher, hash uint64) { mem.Want(f, &t.buckets[t.home(hash)]) }
+func (t *Table) Want(f *mem.Prefetcher, hash uint64) { mem.Want(f, t.Bucket(hash)) }
 
 // Likely returns the first reference that may belong to hash, or zero. If it returns zero and
 // more is false, there is none; otherwise only Matches tells.
 func (t *Table) Likely(hash uint64) (ref uint32, more bool) {
-	b := &t.buckets[t.home(hash)]
+	b := t.Bucket(hash)
 	tags := atomic.LoadUint64(&b.tags)
-	if match := zeroes(tags ^ tag(hash)*lowBits); match != 0 {
-		return atomic.LoadUint32(&b.refs[firstSlot(match)]), true
+	if match := zeroes(tags ^ Tag(hash)*lowBits); match != 0 {
+		return atomic.LoadUint32(mem.Index(b.refs[:], firstSlot(match))), true
 	}
 	return 0, tags >= overflowUnit
 }
@@ -84,9 +86,9 @@ func (t *Table) Matches(hash uint64) iter.Seq2[Spot, uint32] {
 		for number := home; ; {
 			b := &t.buckets[number]
 			tags := atomic.LoadUint64(&b.tags)
-			for match := zeroes(tags ^ tag(hash)*lowBits); match != 0; match &= match - 1 {
+			for match := zeroes(tags ^ Tag(hash)*lowBits); match != 0; match &= match - 1 {
 				slot := firstSlot(match)
-				if !yield(Spot{home, number<<3 | slot}, atomic.LoadUint32(&b.refs[slot])) {
+				if !yield(Spot{uint32(hash >> 32), number<<3 | slot}, atomic.LoadUint32(&b.refs[slot])) {
 					return
 				}
 			}
@@ -99,23 +101,51 @@ func (t *Table) Matches(hash uint64) iter.Seq2[Spot, uint32] {
 
 // Insert adds a reference to a table that is below its capacity.
 func (t *Table) Insert(hash uint64, ref uint32) Spot {
-	home := t.home(hash)
-	for number := home; ; number = t.after(number) {
+	for number := t.home(hash); ; number = t.after(number) {
 		b := &t.buckets[number]
 		if free := zeroes(b.tags); free != 0 {
-			slot := firstSlot(free)
-			b.refs[slot] = ref
-			b.tags |= tag(hash) << (slot * 8 & 63)
-			return Spot{home, number<<3 | slot}
+			return Spot{uint32(hash >> 32), number<<3 | b.Put(free, Tag(hash), ref)}
 		}
 		b.tags += overflowUnit
 	}
 }
 
+// Lacks, Vacancies, Put and Spot are Likely and Insert for a bucket that has not overflowed, in
+// pieces small enough to be inlined. They are not for a table that others read.
+
+// Lacks reports that the table has no reference with this tag whose first bucket is b.
+func (b *Bucket) Lacks(tag uint64) bool {
+	return zeroes(b.tags^tag*lowBits) == 0 && b.tags < overflowUnit
+}
+
+// Vacancies is zero for a full bucket.
+func (b *Bucket) Vacancies() uint64 { return zeroes(b.tags) }
+
+// Put takes a vacancy, and returns its slot.
+func (b *Bucket) Put(vacancies, tag uint64, ref uint32) uint32 {
+	slot := firstSlot(vacancies)
+	*mem.Index(b.refs[:], slot) = ref
+	b.tags |= tag << (slot * 8 & 63)
+	return slot
+}
+
+// Spot returns the spot of a slot in the first bucket of hash.
+func (t *Table) Spot(hash uint64, slot uint32) Spot {
+	return Spot{uint32(hash >> 32), t.home(hash)<<3 | slot}
+}
+
+// Move takes a reference into another table.
+func (t *Table) Move(s Spot, to *Table) Spot {
+	b := &t.buckets[s.at>>3]
+	hash := uint64(s.top)<<32 | b.tags>>(s.at&7*8)&0xff
+	t.Remove(s)
+	return to.Insert(hash, b.refs[s.at&7])
+}
+
 // Remove frees a spot.
 func (t *Table) Remove(s Spot) {
-	t.buckets[s.at>>3].tags &^= 0xff << (s.at & 7 * 8)
-	for number := s.home; number != s.at>>3; number = t.after(number) {
+	mem.Index(t.buckets, s.at>>3).tags &^= 0xff << (s.at & 7 * 8)
+	for number := t.home(uint64(s.top) << 32); number != s.at>>3; number = t.after(number) {
 		t.buckets[number].tags -= overflowUnit
 	}
 }
@@ -130,7 +160,7 @@ func (t *Table) InsertShared(hash uint64, ref uint32) {
 		if free := zeroes(b.tags); free != 0 {
 			slot := firstSlot(free)
 			atomic.StoreUint32(&b.refs[slot], ref)
-			atomic.OrUint64(&b.tags, tag(hash)<<(slot*8))
+			atomic.OrUint64(&b.tags, Tag(hash)<<(slot*8))
 			return
 		}
 		atomic.AddUint64(&b.tags, overflowUnit)
@@ -140,7 +170,7 @@ func (t *Table) InsertShared(hash uint64, ref uint32) {
 // RemoveShared is Remove for a table that others read. They may hold the reference a while longer.
 func (t *Table) RemoveShared(s Spot) {
 	atomic.AndUint64(&t.buckets[s.at>>3].tags, ^(uint64(0xff) << (s.at & 7 * 8)))
-	for number := s.home; number != s.at>>3; number = t.after(number) {
+	for number := t.home(uint64(s.top) << 32); number != s.at>>3; number = t.after(number) {
 		atomic.AddUint64(&t.buckets[number].tags, ^uint64(overflowUnit-1))
 	}
 }

@@ -53,14 +53,16 @@ type Usage struct {
 
 // Table is the PIT.
 type Table struct {
-	key      keyed.Key
-	index    index.Table
-	entries  []Entry // none, the wheel's heads, then the real ones
-	free     Ref
-	fresh    Ref // the first that was never used
-	capacity int
-	usage    *Usage
-	swept    Time // the wheel's slots before this time are done
+	key keyed.Key
+	// index has all the entries and room for indexLimit; see tiers.go.
+	index, otherIndex index.Table
+	indexLimit        uint64
+	entries           []Entry // none, the wheel's heads, then the real ones
+	free              Ref
+	fresh             Ref // the first that was never used
+	capacity          int
+	usage             *Usage
+	swept             Time // the wheel's slots before this time are done
 
 	spare   spare
 	digests digests
@@ -71,14 +73,16 @@ type Table struct {
 // New returns worker's table, for capacity entries and as many spare blocks.
 func New(space *mem.Space, key keyed.Key, capacity int, directory *Directory, worker int) *Table {
 	t := &Table{
-		key:      key,
-		index:    index.New(space, capacity),
-		entries:  mem.Make[Entry](space, 1+wheelSlots+capacity),
-		fresh:    1 + wheelSlots,
-		capacity: capacity,
-		spare:    newSpare(space, max(capacity, 4096)),
-		digests:  digests{directory: directory, worker: worker, byName: mem.Make[uint32](space, 1<<bits.Len(uint(capacity)))},
-		scratch:  make([]byte, ccnx.MaxPacketSize+blockBytes),
+		key:        key,
+		index:      index.New(space, min(capacity, smallIndex)),
+		indexLimit: uint64(min(capacity, smallIndex)),
+		otherIndex: index.New(space, capacity),
+		entries:    mem.Make[Entry](space, 1+wheelSlots+capacity),
+		fresh:      1 + wheelSlots,
+		capacity:   capacity,
+		spare:      newSpare(space, max(capacity, 4096)),
+		digests:    digests{directory: directory, worker: worker, byName: mem.Make[uint32](space, 1<<bits.Len(uint(capacity)))},
+		scratch:    make([]byte, ccnx.MaxPacketSize+blockBytes),
 	}
 	if usage := mem.Make[Usage](space, 1); space.Err() == nil {
 		t.usage = &usage[0]
@@ -101,13 +105,13 @@ func (t *Table) Hash(nameHash uint64, keyID, digest []byte) uint64 {
 // WantBucket and WantEntry prefetch for Find, one stage after the other.
 func (t *Table) WantBucket(f *mem.Prefetcher, hash uint64) { t.index.Want(f, hash) }
 
-// WantEntry follows WantBucket.
-func (t *Table) WantEntry(f *mem.Prefetcher, hash uint64) {
-	if ref, _ := t.index.Likely(hash); ref != 0 {
-		e := &t.entries[ref]
-		mem.Want(f, e)
-		mem.Want(f, &e.bytes)
-	}
+// WantEntry follows WantBucket, and returns the entry that the hash probably stands for, or zero.
+func (t *Table) WantEntry(f *mem.Prefetcher, hash uint64) Ref {
+	ref, _ := t.index.Likely(hash)
+	e := mem.Index(t.entries, ref)
+	mem.Want(f, e)
+	mem.Want(f, &e.bytes)
+	return ref
 }
 
 // Find returns the entry for exactly this name and these restrictions, which may be empty. The
@@ -158,18 +162,32 @@ func (t *Table) Interest(e *Entry) []byte {
 // Name returns the entry's name. It is valid until the table's next call.
 func (t *Table) Name(e *Entry) []byte { return e.name(t.Interest(e)) }
 
+// Left returns how many more entries the table would take.
+func (t *Table) Left() int { return t.capacity - int(t.usage.Entries) }
+
 // Room returns how many more Interests of this size the table would take.
 func (t *Table) Room(size int) int {
-	room := t.capacity - int(t.usage.Entries)
+	room := t.Left()
 	if size > inlineBytes {
 		room = min(room, t.spare.left/blocksFor(size))
 	}
 	return room
 }
 
+// HasShare reports whether a face holds less than limit or, if that is zero, than otherwise.
+func (t *Table) HasShare(face uint32, limit, otherwise int) bool {
+	if limit == 0 {
+		limit = otherwise
+	}
+	return int(t.usage.Held[uint16(face)]) < limit
+}
+
 // Insert adds an entry for an Interest that Find did not find and that there is Room for. It has
 // no next hop yet. The Interest has no hash restriction, or one with a digest.
 func (t *Table) Insert(hash, nameHash uint64, interest []byte, v *ccnx.View, from uint32, expiry Time) *Entry {
+	if t.usage.Entries == t.indexLimit {
+		t.switchIndex(t.capacity)
+	}
 	ref := t.free
 	if ref == 0 {
 		ref = t.fresh
@@ -200,8 +218,6 @@ func (t *Table) Insert(hash, nameHash uint64, interest []byte, v *ccnx.View, fro
 // Remove deletes an entry.
 func (t *Table) Remove(ref Ref) {
 	e := &t.entries[ref]
-	t.index.Remove(e.spot)
-	t.unschedule(e)
 	if e.hashAt != 0 {
 		t.unchain(e)
 	} else if e.keyIDAt != 0 {
@@ -210,7 +226,5 @@ func (t *Table) Remove(ref Ref) {
 	if e.moreBytes|e.moreHops != 0 {
 		t.freeBlocks(e)
 	}
-	t.usage.Entries--
-	t.usage.Held[uint16(e.from)]--
-	e.next, t.free = t.free, ref
+	t.RemovePlain(ref)
 }

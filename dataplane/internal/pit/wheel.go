@@ -1,5 +1,7 @@
 package pit
 
+import "github.com/ccnxdp/ccnxdp/internal/mem"
+
 // The wheel has a circular list of entries for each tick, headed by an entry of its own, so that
 // linking needs no branch. An entry whose expiry was extended, or lies beyond one turn, is moved
 // on when its slot comes up.
@@ -18,15 +20,15 @@ func slotOf(at Time) Ref { return 1 + Ref(at/tick)%wheelSlots }
 
 func (t *Table) schedule(ref Ref, e *Entry) {
 	slot := slotOf(t.swept + min(e.expiry-t.swept, (wheelSlots-1)*tick))
-	head := &t.entries[slot]
+	head := mem.Index(t.entries, slot)
 	e.prev, e.next = head.prev, slot
-	t.entries[head.prev].next = ref
+	mem.Index(t.entries, head.prev).next = ref
 	head.prev = ref
 }
 
 func (t *Table) unschedule(e *Entry) {
-	t.entries[e.prev].next = e.next
-	t.entries[e.next].prev = e.prev
+	mem.Index(t.entries, e.prev).next = e.next
+	mem.Index(t.entries, e.next).prev = e.prev
 }
 
 // Extend keeps the entry until expiry at least.
@@ -56,6 +58,9 @@ func (t *Table) removeExpired(ref Ref) {
 // Sweep removes expired entries, looking at no more than budget, and reports whether it has more to
 // do. It must run before the table is used at a new time.
 func (t *Table) Sweep(now Time, budget int) bool {
+	if t.indexLimit > smallIndex && t.usage.Entries < fewEntries {
+		t.switchIndex(smallIndex)
+	}
 	if t.usage.Entries == 0 {
 		t.swept = now - now%tick
 	}

@@ -1,0 +1,27 @@
+package dataplane
+
+import (
+	"github.com/ccnxdp/ccnxdp/internal/frame"
+	"github.com/ccnxdp/ccnxdp/internal/mem"
+)
+
+// On amd64 a routine in assembly scans each batch of frames first. It takes the commonest kind,
+// untagged UDP over IPv4 with a named packet that has no restriction or validation, in a quarter of
+// the parsers' instructions. It makes all their checks and refuses nothing: what it does not take,
+// or takes only in part, the parsers finish. These flags say how far it got with a frame.
+const (
+	scannedFrame      = 1 << iota // its headers and checksums are right; addr, sum and view.Length are set
+	scannedSameSender             // as the frame before it
+	scannedPacket                 // view and hash are set
+	scannedAll        = scannedFrame | scannedSameSender | scannedPacket
+)
+
+// scanNothing is the scan of all other CPUs.
+func (w *worker) scanNothing(descs []frame.Desc) {
+	for i, d := range descs {
+		w.batch[i].scanned = 0
+		mem.Want(&w.prefetch, w.stash.At(d.Addr))
+		mem.Want(&w.prefetch, w.stash.At(d.Addr+64))
+	}
+	w.prefetch.Fetch()
+}
