@@ -150,11 +150,7 @@ func TestAMillionRoutesLoadAndOutliveAKill(t *testing.T) {
 	t.Parallel()
 	const routes, bytesPerRoute = 1_000_000, 256
 	r := routertest.Start(t, nil, faceText("a", newAnswerer(t, "a").url())+"[[listen]]\naddress = 'udp://127.0.0.1:0'")
-	var text strings.Builder
-	for i := range routes {
-		fmt.Fprintf(&text, "ccnx:/example/site%d/item%d a %d\n", i%1000, i, i%4)
-	}
-	mustContain(t, mustRun(t, r, 0, "route", "load", r.WriteFile("million.txt", text.String())), "applying: ", "storing: ", "loaded 1000000 routes")
+	mustContain(t, mustRun(t, r, 0, "route", "load", r.WriteFile("million.txt", manyRoutesText(routes))), "applying: ", "storing: ", "loaded 1000000 routes")
 	check := func() {
 		t.Helper()
 		consumer := newUDPPeer(t, nil).to(r.Listener("udp"))
