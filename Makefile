@@ -1,10 +1,16 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.linkedVersion=$(VERSION)"
+NFPM ?= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+DEB_ARCHS ?= amd64 arm64
+SOAK_TIME ?= 10m
 
-.PHONY: build demo test bench lint generate clean
+.PHONY: build deb demo test soak bench lint generate clean
 
 build:
 	$(BUILD) -o bin/ccnxdp ./cmd/ccnxdp
+
+deb: build
+	BUILD='$(BUILD)' NFPM='$(NFPM)' VERSION='$(VERSION)' deploy/deb/build.sh $(DEB_ARCHS)
 
 demo: build
 	bin/ccnxdp demo
@@ -12,6 +18,10 @@ demo: build
 # The race detector needs a C compiler. Without one the tests run without it.
 test:
 	go test $(if $(filter 1,$(shell go env CGO_ENABLED)),-race) ./...
+
+# Needs root. `make test` runs the same for a few seconds.
+soak:
+	CI=true go test -v -count=1 -timeout=0 ./internal/soak -soak.time=$(SOAK_TIME)
 
 lint:
 	test -z "$$(gofmt -l .)" || { gofmt -d .; exit 1; }
