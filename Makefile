@@ -3,6 +3,7 @@ BUILD := CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X main.linkedVersion=
 NFPM ?= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 DEB_ARCHS ?= amd64 arm64
 SOAK_TIME ?= 10m
+FLOOR ?= ../shared/floor
 
 .PHONY: build deb demo test soak bench lint generate clean
 
@@ -22,6 +23,11 @@ test:
 # Needs root. `make test` runs the same for a few seconds.
 soak:
 	CI=true go test -v -count=1 -timeout=0 ./internal/soak -soak.time=$(SOAK_TIME)
+
+# The wire part needs root. The yardstick for the engine is used if it is beside the checkout.
+bench: build
+	$(if $(wildcard $(FLOOR)),go build -C $(FLOOR) -o $(CURDIR)/bin/floor .)
+	bin/ccnxdp bench suite --html bin/bench.html $(if $(wildcard $(FLOOR)),--floor bin/floor) $(BENCH_FLAGS)
 
 lint:
 	test -z "$$(gofmt -l .)" || { gofmt -d .; exit 1; }
