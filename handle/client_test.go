@@ -238,6 +238,45 @@ func TestChecksResponses(t *testing.T) {
 	}
 }
 
+// TestSignedResponseMustBeToOurRequest has the server's own signature on responses that someone else asked for.
+func TestSignedResponseMustBeToOurRequest(t *testing.T) {
+	for want, c := range map[string]struct {
+		version wire.Version
+		digest  bool
+	}{
+		"handle not found":  {wire.Latest, true},
+		"no request digest": {wire.Latest, false},
+		"may be an old one": {wire.Version2_1, true},
+	} {
+		m := newMock(t, func(request *wire.Message) []*wire.Message {
+			reply := replyTo(request, wire.CodeHandleNotFound, nil)[0]
+			if reply.Version = c.version; c.digest {
+				reply.Flags, reply.Body = wire.FlagRequestDigest, request.Digest(c.version).Append(nil)
+			}
+			_ = reply.Sign(testKey())
+			return []*wire.Message{reply}
+		})
+		m.site.Version, m.site.Servers[0].PublicKey = wire.Latest, must(wire.EncodePublicKey(testKey().Public()))
+		if _, err := newClient(t, Options{}, m.site).Resolve(t.Context(), rootItem); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestHopLimit(t *testing.T) {
+	m := newMock(t, func(request *wire.Message) []*wire.Message {
+		if shorter, ok := strings.CutSuffix(must(wire.DecodeName(request.Body)), "+"); ok {
+			return holding(wire.NewValue(1, wire.TypeAlias, []byte(shorter)))(request)
+		}
+		return holding(url)(request)
+	})
+	for aliases, want := range map[int]error{20: nil, 21: ErrLoop} {
+		if _, err := newClient(t, Options{}, m.site).Resolve(t.Context(), Query{Handle: rootItem.Handle + strings.Repeat("+", aliases)}); !errors.Is(err, want) {
+			t.Errorf("%d aliases: %v", aliases, err)
+		}
+	}
+}
+
 func TestProgressAndContinuedResponses(t *testing.T) {
 	m := newMock(t, func(request *wire.Message) []*wire.Message {
 		first := holding(url)(request)[0]

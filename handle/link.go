@@ -242,11 +242,13 @@ func (l *link) check(m, sent, question *wire.Message) (response, error) {
 	if err := l.authenticate(m); err != nil {
 		return reply, err
 	}
-	// From 2.7 the credential covers the request id, which ties the response to the request too.
-	if digest.Kind != 0 || m.Version < wire.Version2_7 {
-		if err := digest.Check(question, l.options.Legacy); err != nil && digest.Check(sent, l.options.Legacy) != nil {
-			return reply, err
-		}
+	// A server signs for anyone, under any request id and in any version. Only the digest shows that
+	// it was asked our question, and only the id, which is covered from 2.7, that it was asked now.
+	if m.Version < wire.Version2_7 && sent.Version >= wire.Version2_7 {
+		return reply, fmt.Errorf("the response has version %s, below the %s of the server's site, so it may be an old one", m.Version, sent.Version)
+	}
+	if err := digest.Check(question, l.options.Legacy); err != nil && digest.Check(sent, l.options.Legacy) != nil {
+		return reply, err
 	}
 	return reply, nil
 }
