@@ -52,6 +52,9 @@ type Assembler struct {
 // Size returns the number of bytes held.
 func (a *Assembler) Size() int { return a.size }
 
+// Fragments returns the number of fragments held.
+func (a *Assembler) Fragments() int { return int(a.next) + len(a.early) }
+
 // Add takes a fragment, which it copies, and returns the message's payload once that is complete.
 func (a *Assembler) Add(e Envelope, fragment []byte) (payload []byte, err error) {
 	if e.Sequence < a.next || a.early[e.Sequence] != nil {

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"slices"
+	"strings"
 
 	wire "github.com/ccnxdp/ccnxdp/codec/handle"
 	"github.com/ccnxdp/ccnxdp/handle/internal/store"
@@ -24,7 +25,8 @@ func (s *Server) list(ctx context.Context, c *call) outcome {
 	}
 	name, err := wire.DecodeName(c.body)
 	prefix, ok := wire.DescribedPrefix(name)
-	if err != nil || !ok || wire.CheckName(name) != nil {
+	// 0.NA/a.b/x would list the handles a.b/x/… by the rights in 0.NA/a.
+	if err != nil || !ok || wire.CheckName(name) != nil || strings.Contains(prefix, "/") {
 		return fail(wire.CodeInvalidHandle, "not of the form 0.NA/PREFIX")
 	}
 	start := prefix + "/"

@@ -16,6 +16,7 @@ type dropReason string
 
 const (
 	dropMalformed   dropReason = "malformed"
+	dropIncomplete  dropReason = "incomplete"
 	dropRate        dropReason = "rate_limit"
 	dropBusy        dropReason = "busy"
 	dropLongReply   dropReason = "long_reply"
@@ -39,7 +40,7 @@ func newMetrics(s *Server) *metrics {
 		connections: prometheus.NewGauge(prometheus.GaugeOpts{Name: prefix + "connections", Help: "Open TCP connections."}),
 	}
 	m.resolved = m.replies.WithLabelValues(wire.OpResolve.String(), "1")
-	for _, reason := range []dropReason{dropMalformed, dropRate, dropBusy, dropLongReply, dropConnections, dropSocket} {
+	for _, reason := range []dropReason{dropMalformed, dropIncomplete, dropRate, dropBusy, dropLongReply, dropConnections, dropSocket} {
 		m.drops.WithLabelValues(string(reason))
 	}
 	registry := prometheus.NewRegistry()
@@ -65,10 +66,11 @@ func (m *metrics) drop(reason dropReason, n int) {
 	}
 }
 
-func (m *metrics) serve(w http.ResponseWriter, r *http.Request) {
+func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
 	if r.URL.Path != "/metrics" {
 		http.NotFound(w, r)
 		return
 	}
-	m.handler.ServeHTTP(w, r)
+	s.fragments.live(s.now()) // so that those which have expired are counted
+	s.metrics.handler.ServeHTTP(w, r)
 }

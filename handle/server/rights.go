@@ -79,7 +79,7 @@ func (s *Server) authorize(ctx context.Context, c *call, record wire.Record, nee
 	search := groupSearch{server: s, call: c, records: map[string]wire.Record{}}
 	// Other servers are asked last, so that one which is down delays only those who need it.
 	for _, remote := range []bool{false, true} {
-		search.remote, search.barren = remote, map[wire.Ref]bool{}
+		search.remote, search.barren, search.met = remote, map[wire.Ref]bool{}, 0
 		for _, v := range record.OfType(wire.TypeAdmin) {
 			if admin, err := wire.DecodeAdmin(v.Data); err == nil && admin.Rights&need != 0 && search.reaches(ctx, admin.Ref) {
 				need &^= admin.Rights
@@ -102,29 +102,34 @@ type groupSearch struct {
 	remote  bool                   // whether other servers may be asked
 	records map[string]wire.Record // by folded handle
 	barren  map[wire.Ref]bool      // references that do not lead to the caller
+	met     int                    // members of the groups among those, and of the groups in hand
 	err     error                  // why the search may have missed them
 }
 
+// reaches shares one limit among all starts, so that many HS_ADMIN values do not multiply the work.
 func (g *groupSearch) reaches(ctx context.Context, start wire.Ref) bool {
-	caller := wire.Fold(g.call.admin.Handle)
-	seen := map[wire.Ref]bool{}
+	isCaller := func(ref wire.Ref) bool {
+		return wire.Equal(ref.Handle, g.call.admin.Handle) && (ref.Index == g.call.admin.Index || ref.Index == 0)
+	}
+	if isCaller(start) {
+		return true
+	}
+	seen, before := map[wire.Ref]bool{}, g.met
 	for queue := []wire.Ref{start}; len(queue) > 0; queue = queue[1:] {
 		ref := wire.Ref{Handle: wire.Fold(queue[0].Handle), Index: queue[0].Index}
-		if ref.Handle == caller && (ref.Index == g.call.admin.Index || ref.Index == 0) {
-			return true
-		}
 		if seen[ref] || g.barren[ref] {
 			continue
 		}
-		if seen[ref] = true; len(seen)+len(g.barren)+len(queue) > maxGroupRefs {
+		if seen[ref] = true; g.met > maxGroupRefs {
 			g.err = fmt.Errorf("they have more than %d members", maxGroupRefs)
 			return false
 		}
 		members := g.members(ctx, ref)
-		if slices.ContainsFunc(members, func(m wire.Ref) bool { return m.Index == g.call.admin.Index && wire.Equal(m.Handle, caller) }) {
-			return true // before any other member is looked up
+		if slices.ContainsFunc(members, isCaller) { // before any other member is looked up
+			g.met = before
+			return true
 		}
-		queue = append(queue, members...)
+		queue, g.met = append(queue, members...), g.met+len(members)
 	}
 	for ref := range seen {
 		g.barren[ref] = true

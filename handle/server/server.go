@@ -18,6 +18,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -42,6 +43,15 @@ const (
 	storeFile     = "handles.db"
 	backupSocket  = "run/backup.sock"
 )
+
+// Owns reports whether path is one of the files of the server in dir.
+func Owns(dir, path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && slices.ContainsFunc([]string{ConfigFile, SiteFile, AdminKeyFile, serverKeyFile, rootFile, storeFile}, func(name string) bool {
+		own, err := os.Stat(filepath.Join(dir, name))
+		return err == nil && os.SameFile(info, own)
+	})
+}
 
 // Server answers for the handles in one store.
 type Server struct {
@@ -80,6 +90,7 @@ func Open(dir string, config Config, log *slog.Logger) (*Server, error) {
 		exchangeKey: sync.OnceValues(func() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, keyBits) }),
 	}
 	s.metrics = newMetrics(s)
+	s.fragments.lost = func(a *wire.Assembler) { s.metrics.drop(dropIncomplete, a.Fragments()) }
 	err := s.loadSite()
 	if err != nil {
 		return nil, err
@@ -197,7 +208,7 @@ func (s *Server) Serve(ctx context.Context, sockets Sockets) error {
 		group.Go(func() error { return s.serveHTTP(ctx, sockets.HTTP, s.api) })
 	}
 	if sockets.Metrics != nil {
-		group.Go(func() error { return s.serveHTTP(ctx, sockets.Metrics, s.metrics.serve) })
+		group.Go(func() error { return s.serveHTTP(ctx, sockets.Metrics, s.serveMetrics) })
 	}
 	return errors.Join(group.Wait(), slow.Wait())
 }

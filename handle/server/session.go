@@ -93,6 +93,8 @@ func (s *Server) joinSession(req *request) *outcome {
 	now := s.now()
 	n := s.sessions.get(uint64(req.Session), now)
 	switch {
+	case req.Code != wire.CodeRequest:
+		return nil // our own reply has a good MAC too, and must not use up a counter of the client's
 	case req.Op == wire.OpSessionSetup || req.Op == wire.OpSessionKey:
 		return nil // these come before a key; a set-up always makes a new session
 	case n == nil && req.Session != 0 && req.Op != wire.OpAnswer:

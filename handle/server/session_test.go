@@ -124,6 +124,12 @@ func TestSessionGuards(t *testing.T) {
 	f.expect("a jump", s.ask(query("p/h")), wire.CodeSuccess)
 	f.expect("an old replay", s.exchange(add), wire.CodeReplay)
 
+	echo := query("p/h")
+	echo.Code, echo.Session = wire.CodeSuccess, s.id
+	echo.SetMAC(s.key, s.counter+1)
+	f.expect("a reply that is sent back", f.send(echo), wire.CodeProtocolError)
+	f.expect("the request with its counter", s.ask(query("p/h")), wire.CodeSuccess)
+
 	bare := removing("p/h", 1)
 	bare.Session = s.id
 	f.expect("no MAC", f.send(bare), wire.CodeInvalidSessionKey)

@@ -14,6 +14,7 @@ type table[T any] struct {
 	order   list.List // of *tableEntry[T], the least recently put first
 	weight  int
 	budget  int
+	lost    func(T) // if set, it is told of each entry that has expired or made way, when that is noticed
 }
 
 type tableEntry[T any] struct {
@@ -38,7 +39,7 @@ func (t *table[T]) put(entry tableEntry[T], now time.Time) bool {
 		next = next.Next()
 		full := t.weight+entry.weight > t.budget
 		if now.After(old.expires) || full && !old.pinned {
-			t.remove(old.id)
+			t.lose(old)
 		} else if !full {
 			break
 		}
@@ -79,11 +80,19 @@ func (t *table[T]) take(id uint64, now time.Time) T {
 
 func (t *table[T]) find(id uint64, now time.Time) (value T) {
 	if element := t.entries[id]; element != nil {
-		if entry := element.Value.(*tableEntry[T]); !now.After(entry.expires) {
+		entry := element.Value.(*tableEntry[T])
+		if !now.After(entry.expires) {
 			return entry.value
 		}
+		t.lose(entry)
 	}
 	return value
+}
+
+func (t *table[T]) lose(entry *tableEntry[T]) {
+	if t.remove(entry.id); t.lost != nil {
+		t.lost(entry.value)
+	}
 }
 
 func (t *table[T]) remove(id uint64) {
@@ -93,14 +102,12 @@ func (t *table[T]) remove(id uint64) {
 	}
 }
 
-// live counts the entries that have not expired.
-func (t *table[T]) live(now time.Time) (n int) {
+// live lets go of the entries that have expired, and counts the rest.
+func (t *table[T]) live(now time.Time) int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, element := range t.entries {
-		if !now.After(element.Value.(*tableEntry[T]).expires) {
-			n++
-		}
+	for id := range t.entries {
+		t.find(id, now)
 	}
-	return n
+	return len(t.entries)
 }

@@ -99,6 +99,9 @@ func (s *Server) converse(ctx context.Context, conn net.Conn) {
 	client := peer{address: conn.RemoteAddr(), stream: true, send: func(reply []byte) error {
 		_ = conn.SetWriteDeadline(time.Now().Add(s.idle())) // it fails only where Write does too
 		_, err := conn.Write(reply)
+		if err != nil {
+			conn.Close() // or the next message could pass for the end of a listing that has a gap
+		}
 		return err
 	}}
 	in := bufio.NewReaderSize(conn, 1024)

@@ -26,7 +26,8 @@ const (
 	maxSlowDatagrams  = 64
 	slowCost          = 25 // in datagrams of a network's allowance: a signature takes far longer than a query
 	maxFragmentBytes  = 8 << 20
-	fragmentOverhead  = 512
+	assemblyOverhead  = 512
+	fragmentOverhead  = 96 // or fragments of one byte would take far more than they are counted for
 	fragmentPatience  = 10 * time.Second
 )
 
@@ -223,9 +224,10 @@ func (s *Server) assemble(from netip.AddrPort, datagram []byte, now time.Time) (
 		assembler = new(wire.Assembler)
 	}
 	if payload, err = assembler.Add(envelope, payload); err != nil {
-		s.metrics.drop(dropMalformed, 1)
+		s.metrics.drop(dropMalformed, assembler.Fragments()+1)
 	} else if payload == nil {
-		s.fragments.put(tableEntry[*wire.Assembler]{id: id, value: assembler, weight: assembler.Size() + fragmentOverhead, expires: now.Add(fragmentPatience)}, now)
+		weight := assemblyOverhead + assembler.Size() + assembler.Fragments()*fragmentOverhead
+		s.fragments.put(tableEntry[*wire.Assembler]{id: id, value: assembler, weight: weight, expires: now.Add(fragmentPatience)}, now)
 	}
 	return envelope, payload
 }
