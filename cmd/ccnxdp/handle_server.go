@@ -112,6 +112,9 @@ func newHandleBackupCommand() *cobra.Command {
 		if info, err := os.Stat(args[0]); err == nil && !info.Mode().IsRegular() {
 			return usageError{fmt.Errorf("%s is not a regular file; use - to write to standard output", args[0])}
 		}
+		if server.Owns(*dir, args[0]) {
+			return usageError{fmt.Errorf("%s is one of the server's own files; name the file to write the backup to", args[0])}
+		}
 		// An earlier backup under this name stays until the new one is whole.
 		file, err := os.CreateTemp(filepath.Dir(args[0]), ".handles-")
 		if err != nil {

@@ -116,6 +116,7 @@ func TestHandleCommands(t *testing.T) {
 		{"unhome other ADMIN!", 0, "", ""},
 		{"resolve other/x SITE!", exitFailed, "not served here", ""},
 		{"backup FILES!/backup DIR!", 0, "wrote 6 handles", ""},
+		{"backup " + filepath.Join(s.dir, "handles.db") + " DIR!", exitUsage, "the server's own files", ""},
 		{"restore FILES!/backup DIR!", exitFailed, "stop the server first", ""},
 		{"serve DIR!", exitFailed, "is a server already running", ""},
 		{"init DIR! --prefix x", exitFailed, "never overwritten", ""},

@@ -13,6 +13,10 @@ import (
 	"path/filepath"
 	"slices"
 	"time"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	wire "github.com/ccnxdp/ccnxdp/codec/handle"
 	"github.com/ccnxdp/ccnxdp/handle/internal/store"
@@ -22,7 +26,8 @@ const (
 	backupFormat   = "ccnxdp-handles"
 	backupVersion  = 1
 	maxBackupLine  = 16 << 20
-	restoreBatch   = 5000 // records in one transaction
+	restoreBatch   = 5000     // records in one transaction
+	restoreBytes   = 16 << 20 // or fewer, once they are this large
 	backupPatience = 10 * time.Minute
 )
 
@@ -83,10 +88,10 @@ func writeBackup(db *store.Store, w io.Writer) (count int, err error) {
 
 // readBackup calls visit with the header and each record, and fails unless the backup is complete.
 func readBackup(r io.Reader, visit func(backupLine) error) (count int, err error) {
-	lines := bufio.NewScanner(r)
+	lines := bufio.NewScanner(transform.NewReader(r, unicode.BOMOverride(transform.Nop))) // PowerShell's > writes UTF-16
 	lines.Buffer(nil, maxBackupLine)
-	started, ended := false, false
-	for number := 1; lines.Scan(); number++ {
+	started, ended, number := false, false, 1
+	for ; lines.Scan(); number++ {
 		text := bytes.Trim(lines.Bytes(), "\ufeff \t\r")
 		if len(text) == 0 {
 			continue
@@ -94,8 +99,10 @@ func readBackup(r io.Reader, visit func(backupLine) error) (count int, err error
 		var line backupLine
 		err := json.Unmarshal(text, &line)
 		switch {
-		case !started && (err != nil || line.Format != backupFormat):
+		case !started && line.Format != backupFormat:
 			err = errors.New("not a backup of handles, in UTF-8")
+		case !utf8.Valid(text): // JSON would put U+FFFD in the place of such bytes
+			err = errors.New("not UTF-8 or UTF-16 text; save the file as UTF-8")
 		case err != nil:
 		case !started && line.Version != backupVersion:
 			err = fmt.Errorf("the backup has version %d, and this program reads version %d", line.Version, backupVersion)
@@ -114,6 +121,9 @@ func readBackup(r io.Reader, visit func(backupLine) error) (count int, err error
 		if err != nil {
 			return 0, fmt.Errorf("line %d: %w", number, err)
 		}
+	}
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return 0, fmt.Errorf("line %d: longer than the limit of %d bytes", number, maxBackupLine)
 	}
 	if lines.Err() == nil && !ended {
 		return 0, errors.New("the backup is cut short")
@@ -160,8 +170,9 @@ func Restore(dir string, r io.Reader) (count int, former string, err error) {
 func load(db *store.Store, r io.Reader) (int, error) {
 	var homed []string
 	var records []wire.Record
+	size := 0
 	flush := func() error {
-		defer func() { homed, records = nil, records[:0] }()
+		defer func() { homed, records, size = nil, nil, 0 }()
 		return db.Update(func(tx store.Tx) (err error) {
 			for _, prefix := range homed {
 				err = errors.Join(err, tx.SetHomed(prefix, true))
@@ -187,7 +198,7 @@ func load(db *store.Store, r io.Reader) (int, error) {
 		if err := errors.Join(wire.CheckName(record.Handle), checkValues(record.Values), checkSize(record)); err != nil {
 			return fmt.Errorf("handle %.80q: %w", record.Handle, err)
 		}
-		if records = append(records, record); len(records) == restoreBatch {
+		if records, size = append(records, record), size+len(record.Encode()); len(records) == restoreBatch || size > restoreBytes {
 			return flush()
 		}
 		return nil

@@ -17,6 +17,8 @@ import (
 	"sync"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	wire "github.com/ccnxdp/ccnxdp/codec/handle"
 	"github.com/ccnxdp/ccnxdp/handle"
 	"github.com/ccnxdp/ccnxdp/handle/internal/store"
@@ -47,12 +49,14 @@ func TestBackupAndRestore(t *testing.T) {
 
 	latest, lines := backupOf(t, f.dir), strings.SplitAfter(backup, "\n")
 	for want, damaged := range map[string]string{
-		"cut short":    strings.Join(lines[:3], ""),
-		"should have":  strings.Replace(backup, lines[2], "", 1),
-		"twice":        strings.Replace(backup, lines[2], lines[1], 1),
-		"version 2":    strings.Replace(backup, `"version":1`, `"version":2`, 1),
-		"not a backup": "hello",
-		"more follows": backup + backup,
+		"cut short":      strings.Join(lines[:3], ""),
+		"should have":    strings.Replace(backup, lines[2], "", 1),
+		"twice":          strings.Replace(backup, lines[2], lines[1], 1),
+		"version 2":      strings.Replace(backup, `"version":1`, `"version":2`, 1),
+		"not a backup":   "hello",
+		"more follows":   backup + backup,
+		"not UTF-8":      strings.Replace(backup, "É", "\xc9", 1),
+		"line 2: longer": lines[0] + strings.Repeat(" ", maxBackupLine+1),
 	} {
 		if _, _, err := Restore(f.dir, strings.NewReader(damaged)); err == nil || !strings.Contains(err.Error(), want) || backupOf(t, f.dir) != latest {
 			t.Errorf("%s: %v", want, err)
@@ -61,6 +65,27 @@ func TestBackupAndRestore(t *testing.T) {
 	count, former, err := Restore(f.dir, strings.NewReader("\ufeff"+strings.ReplaceAll(backup, "\n", "\r\n\r\n")))
 	if _, missing := os.Stat(former); err != nil || missing != nil || count != 4 || backupOf(t, f.dir) != backup {
 		t.Errorf("restored %d: %v, %v", count, err, missing)
+	}
+}
+
+func TestRestoreMendsADamagedStore(t *testing.T) {
+	f := start(t, Setup{Prefix: "p"})
+	f.fill(100)
+	backup := f.snapshot()
+	f.stop()
+	path, page := filepath.Join(f.dir, storeFile), os.Getpagesize()
+	sound := bytes.TrimRight(must(os.ReadFile(path)), "\x00")
+	overwritten := append(bytes.Clone(sound[:2*page]), bytes.Repeat([]byte{0x55}, len(sound))...)
+	for name, damaged := range map[string][]byte{"cut short": sound[:2*page], "written over": overwritten} {
+		check(t, errors.Join(os.Remove(path), os.WriteFile(path, damaged, 0o600)))
+		if _, err := Backup(t.Context(), f.dir, io.Discard); !errors.Is(err, store.ErrDamaged) {
+			t.Errorf("%s: %v", name, err)
+		}
+		check(t, errors.Join(os.Remove(path), os.WriteFile(path, damaged, 0o600))) // the failure has left a lock on the first
+		utf16 := must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(backup))
+		if _, _, err := Restore(f.dir, strings.NewReader(utf16)); err != nil || backupOf(t, f.dir) != backup {
+			t.Errorf("%s: restore: %v", name, err)
+		}
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"iter"
 	"os"
 	"runtime"
+	"runtime/debug"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -31,6 +32,20 @@ var (
 // ErrInUse means that another process has the store open.
 var ErrInUse = errors.New("the store is in use by another process")
 
+// ErrDamaged means that the file is cut short or has been written over.
+var ErrDamaged = errors.New("the store is damaged; restore a backup")
+
+// guard runs fn, and makes an error of the panic or the memory fault with which bbolt meets a bad page.
+func guard(fn func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w (%.200v)", ErrDamaged, cause)
+		}
+	}()
+	return fn()
+}
+
 // Store is an open file. It is safe for concurrent use.
 type Store struct{ db *bolt.DB }
 
@@ -45,7 +60,8 @@ func open(path string, flags int) (*Store, error) {
 	if runtime.GOOS != "windows" { // there the file would grow to this size
 		options.InitialMmapSize = 1 << 30 // growing the map waits for readers, such as a backup
 	}
-	db, err := bolt.Open(path, 0o600, options)
+	var db *bolt.DB
+	err := guard(func() (err error) { db, err = bolt.Open(path, 0o600, options); return err })
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		err = ErrInUse
 	}
@@ -81,20 +97,24 @@ func Open(path string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = s.db.View(func(tx *bolt.Tx) error {
-		meta := tx.Bucket(metaBucket)
-		if meta == nil || tx.Bucket(handlesBucket) == nil || tx.Bucket(homedBucket) == nil {
-			return fmt.Errorf("%s: not a handle store", path)
-		}
-		if version := meta.Get(versionKey); string(version) != formatVersion {
-			return fmt.Errorf("%s: the store has format %.10q, and this program reads format %s", path, version, formatVersion)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, errors.Join(err, s.Close())
+	if err := guard(func() error { return s.db.View(s.check) }); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), s.Close())
 	}
 	return s, nil
+}
+
+func (s *Store) check(tx *bolt.Tx) error {
+	if info, err := os.Stat(s.db.Path()); err == nil && info.Size() < tx.Size() {
+		return fmt.Errorf("%w (it has %d of %d bytes)", ErrDamaged, info.Size(), tx.Size())
+	}
+	meta := tx.Bucket(metaBucket)
+	if meta == nil || tx.Bucket(handlesBucket) == nil || tx.Bucket(homedBucket) == nil {
+		return errors.New("not a handle store")
+	}
+	if version := meta.Get(versionKey); string(version) != formatVersion {
+		return fmt.Errorf("the store has format %.10q, and this program reads format %s", version, formatVersion)
+	}
+	return nil
 }
 
 // Close waits for open transactions and unlocks the file.
@@ -108,10 +128,14 @@ func begin(fn func(Tx) error) func(*bolt.Tx) error {
 }
 
 // View runs fn on a snapshot.
-func (s *Store) View(fn func(Tx) error) error { return s.db.View(begin(fn)) }
+func (s *Store) View(fn func(Tx) error) error {
+	return guard(func() error { return s.db.View(begin(fn)) })
+}
 
 // Update runs fn, and commits all of its changes or, if it fails, none.
-func (s *Store) Update(fn func(Tx) error) error { return s.db.Update(begin(fn)) }
+func (s *Store) Update(fn func(Tx) error) error {
+	return guard(func() error { return s.db.Update(begin(fn)) })
+}
 
 func key(name string) []byte { return []byte(wire.Fold(name)) }
 
