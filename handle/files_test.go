@@ -40,7 +40,8 @@ func TestReadSites(t *testing.T) {
 		}
 	}
 	for text, want := range map[string]string{
-		"{}": "no servers", "[]": "no site", "{\n,": "line 2", strings.Replace(sample, "127.0.0.1", "example.org", 1): "not an IP address",
+		`{"serialNumber": "1"}`: "serialNumber cannot be this JSON string",
+		"{}":                    "no servers", "[]": "no site", "{\n,": "line 2", strings.Replace(sample, "127.0.0.1", "example.org", 1): "not an IP address",
 		strings.Replace(sample, "127.0.0.1", "0.0.0.0", 1): "names no host", strings.Replace(sample, `"version": 1`, `"version": 2`, 1): "newer",
 	} {
 		if _, err := ReadSites(file(t, text)); err == nil || !strings.Contains(err.Error(), want) {

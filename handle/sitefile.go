@@ -70,7 +70,7 @@ func parseSites(raw []byte) (sites []wire.Site, err error) {
 	}
 	if record.Values == nil {
 		sites = make([]wire.Site, 1)
-		return sites, json.Unmarshal(text, &sites[0])
+		return sites, withLine(text, json.Unmarshal(text, &sites[0]))
 	}
 	for _, v := range record.OfType(wire.TypeSite) {
 		site, err := wire.DecodeSite(v.Data)
@@ -85,6 +85,9 @@ func parseSites(raw []byte) (sites []wire.Site, err error) {
 func withLine(text []byte, err error) error {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		return fmt.Errorf("line %d: not JSON: %w", 1+bytes.Count(text[:syntax.Offset], []byte("\n")), err)
+	}
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return fmt.Errorf("%s cannot be this JSON %s", wrong.Field, wrong.Value)
 	}
 	return err
 }

@@ -126,7 +126,7 @@ func unmarshalData(raw json.RawMessage) ([]byte, error) {
 	if err := json.Unmarshal(raw, &in); err != nil {
 		return nil, err
 	}
-	switch strings.ToLower(in.Format) {
+	switch strings.ToLower(strings.TrimSpace(in.Format)) {
 	case "string":
 		return convert(in.Value, func(s string) ([]byte, error) { return []byte(s), nil })
 	case "base64":

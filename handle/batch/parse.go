@@ -21,6 +21,7 @@ import (
 	"github.com/ccnxdp/ccnxdp/internal/textfile"
 )
 
+// maxFileSize bounds a batch file, and again the data of all its values, which may come from other files.
 const maxFileSize = 1 << 30
 
 // Operation is one change that a batch file asks for.
@@ -63,6 +64,7 @@ type parser struct {
 	locate     func(name string) (string, error)
 	identity   *handle.Identity
 	encrypt    bool
+	dataSize   int
 	operations []Operation
 }
 
@@ -145,17 +147,34 @@ func (p *parser) block(command, rest string) (err error) {
 		return err
 	}
 	if op.Op != wire.OpDelete && op.Op != wire.OpRemove {
-		err = p.each(func(line string) error {
-			v, err := p.value(line)
-			op.Record.Values = append(op.Record.Values, v)
-			return err
-		})
+		err = p.values(&op.Record)
 		if err == nil && len(op.Record.Values) == 0 {
 			p.number, err = op.Line, fmt.Errorf("%s has no values", command)
 		}
 	}
 	p.operations = append(p.operations, op)
 	return err
+}
+
+// values reads a block's values, and refuses what no server would take.
+func (p *parser) values(record *wire.Record) error {
+	size := 0
+	return p.each(func(line string) error {
+		v, err := p.value(line)
+		_, twice := record.At(v.Index)
+		record.Values, size, p.dataSize = append(record.Values, v), size+len(v.Data), p.dataSize+len(v.Data)
+		switch {
+		case err != nil:
+			return err
+		case twice:
+			return fmt.Errorf("index %d is given twice", v.Index)
+		case len(record.Values) > wire.MaxValues || size > wire.MaxMessageSize:
+			return fmt.Errorf("an operation has at most %d values and %d bytes", wire.MaxValues, wire.MaxMessageSize)
+		case p.dataSize > maxFileSize:
+			return fmt.Errorf("the values so far pass the limit of %d bytes; split the batch", maxFileSize)
+		}
+		return nil
+	})
 }
 
 func (p *parser) authenticate(rest string) error {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	wire "github.com/ccnxdp/ccnxdp/codec/handle"
 	"github.com/ccnxdp/ccnxdp/handle"
 )
 
@@ -50,19 +51,27 @@ add example/file [] open sesame true; 5 BLOB 0 1110 "\x00\r\n"
 }
 
 func TestMistakesNameTheirLine(t *testing.T) {
+	var many strings.Builder
+	for i := range wire.MaxValues + 1 {
+		fmt.Fprintf(&many, "%d A 1 1110 UTF8 x\n", i+1)
+	}
+	large := "1 A 1 1110 UTF8 " + strings.Repeat("x", wire.MaxMessageSize+1)
 	for text, want := range map[string]string{
-		"\nMAKE a/b":                              "line 2: \"MAKE\" is not one of",
-		"CREATE ab":                               "line 1: handle",
-		"CREATE a/b\n\nDELETE a/b":                "line 1: CREATE has no values",
-		"ADD a/b\n1 URL 1110 UTF8 x":              "line 2: permissions",
-		"ADD a/b\n1 URL 1 1110 x":                 "line 2: data starts with",
-		"ADD a/b\n1 A 1 1110 ADMIN 300:11:a/b":    "line 2: the form is ADMIN",
-		"REMOVE a/b":                              "line 1: the form is REMOVE",
-		"AUTHENTICATE SECKEY:300:a/b\n":           "is missing",
-		"HOME example.org:2641:TCP\n0.NA/example": "line 1: the form is HOME",
+		"ADD a/b\n" + many.String():                 "line 2050: an operation has at most",
+		"ADD a/b\n" + large:                         "line 2: an operation has at most",
+		"ADD a/b\n1 A 1 1110 UTF8\n1 B 1 1110 UTF8": "line 3: index 1 is given twice",
+		"\nMAKE a/b":                                "line 2: \"MAKE\" is not one of",
+		"CREATE ab":                                 "line 1: handle",
+		"CREATE a/b\n\nDELETE a/b":                  "line 1: CREATE has no values",
+		"ADD a/b\n1 URL 1110 UTF8 x":                "line 2: permissions",
+		"ADD a/b\n1 URL 1 1110 x":                   "line 2: data starts with",
+		"ADD a/b\n1 A 1 1110 ADMIN 300:11:a/b":      "line 2: the form is ADMIN",
+		"REMOVE a/b":                                "line 1: the form is REMOVE",
+		"AUTHENTICATE SECKEY:300:a/b\n":             "is missing",
+		"HOME example.org:2641:TCP\n0.NA/example":   "line 1: the form is HOME",
 	} {
 		if _, err := parse(text, noFiles); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%q: got %v, want %q", text, err, want)
+			t.Errorf("%.80q: got %v, want %q", text, err, want)
 		}
 	}
 }
