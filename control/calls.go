@@ -2,6 +2,8 @@ package control
 
 import (
 	"cmp"
+	"errors"
+	"io"
 	"iter"
 	"net/http"
 	"slices"
@@ -10,7 +12,6 @@ import (
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/internal/api"
 	"github.com/ccnxdp/ccnxdp/internal/routefile"
-	"github.com/ccnxdp/ccnxdp/internal/textfile"
 )
 
 // addCalls adds the API's own calls; docs/api.md describes them.
@@ -111,13 +112,21 @@ func (r *router) serveStrategy(request *http.Request) (api.Route, error) {
 }
 
 func (r *router) serveLoad(w http.ResponseWriter, request *http.Request) error {
+	if request.ContentLength > routefile.MaxSize {
+		return tooLarge(routefile.MaxSize)
+	}
 	report, streaming := func(api.Progress) {}, request.URL.Query().Get("progress") == "true"
 	if streaming {
+		_ = http.NewResponseController(w).EnableFullDuplex() // HTTP/1 has it
 		report = func(p api.Progress) { writeLine(w, p) }
 	}
-	result, err := r.loadRoutes(request, report)
+	body := routefile.Limit(request.Body)
+	result, err := r.loadRoutes(request, body, report)
 	if err != nil || result.Routes >= manyRoutes {
 		releaseMemory()
+	}
+	if err != nil {
+		_, _ = io.Copy(io.Discard, body) // a caller that is cut off while it sends never sees why
 	}
 	switch {
 	case err == nil:
@@ -131,17 +140,11 @@ func (r *router) serveLoad(w http.ResponseWriter, request *http.Request) error {
 	return nil
 }
 
-func (r *router) loadRoutes(request *http.Request, report func(api.Progress)) (api.Progress, error) {
-	at := routefile.Place{File: cmp.Or(request.URL.Query().Get("file"), "the route file")}
-	text, err := readBody(request, routefile.MaxSize)
-	if err != nil {
-		return api.Progress{}, err
-	}
-	if text, err = textfile.Decode(text); err != nil {
-		return api.Progress{}, badRequest(at.Wrap(err))
-	}
-	var set routefile.Set
-	if err := set.Parse(at.File, text, func(n int) { report(api.Progress{Stage: "reading", Done: n}) }); err != nil {
+func (r *router) loadRoutes(request *http.Request, body io.Reader, report func(api.Progress)) (api.Progress, error) {
+	file, set := cmp.Or(request.URL.Query().Get("file"), "the route file"), routefile.NewSet(r.config.Load().Tables.FIBEntries)
+	if err := set.Parse(file, body, func(n int) { report(api.Progress{Stage: "reading", Done: n}) }); errors.Is(err, routefile.ErrTooLarge) {
+		return api.Progress{}, tooLarge(routefile.MaxSize)
+	} else if err != nil {
 		return api.Progress{}, badRequest(err)
 	}
 	r.mu.Lock()
@@ -150,7 +153,7 @@ func (r *router) loadRoutes(request *http.Request, report func(api.Progress)) (a
 		return api.Progress{}, err
 	}
 	defer r.store.Rest()
-	return r.addRoutes(&set, report, nil)
+	return r.addRoutes(set, report, nil)
 }
 
 func (r *router) serveCache(request *http.Request) (iter.Seq[api.CachedObject], error) {

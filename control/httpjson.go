@@ -105,25 +105,29 @@ func writeLine[T any](w http.ResponseWriter, value T) {
 	_ = control.SetWriteDeadline(time.Time{})
 }
 
-func readBody(request *http.Request, limit int64) ([]byte, error) {
-	tooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is above the limit of %d bytes", limit)
-	if request.ContentLength > limit {
-		return nil, tooLarge
-	}
-	body := bytes.NewBuffer(make([]byte, 0, max(request.ContentLength, 0)+bytes.MinRead))
-	if n, err := body.ReadFrom(io.LimitReader(request.Body, limit+1)); err != nil {
-		return nil, badRequest(err)
-	} else if n > limit {
-		return nil, tooLarge
-	}
-	return body.Bytes(), nil
+func tooLarge(limit int) error {
+	return refuse(http.StatusRequestEntityTooLarge, "the body is above the limit of %d bytes", limit)
 }
+
+// unknownCall puts JSON in the place of the plain text with which a ServeMux refuses a path or a method.
+type unknownCall struct {
+	http.ResponseWriter
+	request *http.Request
+}
+
+func (u unknownCall) WriteHeader(status int) {
+	writeError(u.ResponseWriter, refuse(status, "there is no call %.20s %.200q", u.request.Method, u.request.URL.Path))
+}
+
+func (unknownCall) Write(text []byte) (int, error) { return len(text), nil }
 
 // readJSON reads a call's body, and refuses keys that T does not have.
 func readJSON[T any](request *http.Request) (value T, err error) {
-	body, err := readBody(request, maxRequestSize)
+	body, err := io.ReadAll(io.LimitReader(request.Body, maxRequestSize+1))
 	if err != nil {
-		return value, err
+		return value, badRequest(err)
+	} else if len(body) > maxRequestSize {
+		return value, tooLarge(maxRequestSize)
 	}
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields()

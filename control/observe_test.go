@@ -47,7 +47,7 @@ func TestCountersAndTheCacheAreShown(t *testing.T) {
 	}
 	mustContain(t, mustRun(t, r, 0, "status"), "router forwarding", "cache 2 objects", "2 forwarded, 0 aggregated, 1 answered from the cache", "no_route 1")
 	mustContain(t, mustRun(t, r, 0, "face", "list"), "config socket local 1 2 2 0 up", consumer.url()+" on-demand")
-	mustContain(t, mustRun(t, r, 0, "top", "-n", "1", "-i", "100ms"), "WORKER BUSY", "a up 0 0")
+	mustContain(t, mustRun(t, r, 0, "top", "-n", "1", "-i", "100ms"), "WORKER BUSY", "0 0 up a")
 	mustContain(t, mustRun(t, r, 0, "cache", "list"), "ccnx:/x/1 ", "ccnx:/x/%1B%5B2J ")
 	for _, args := range []string{"status", "face list", "route list", "route list /none", "route get /x", "cache list", "top -n 1 -i 100ms"} {
 		if out := mustRun(t, r, 0, strings.Fields(args+" --json")...); !json.Valid([]byte(out)) {
@@ -113,10 +113,11 @@ func TestMalformedCallsAreRefused(t *testing.T) {
 		{"DELETE /v1/cache", "", 400},
 		{"GET /v1/routes?prefix=x", "", 400},
 		{"GET /v2/status", "", 404},
+		{"PUT /v1/routes", "", 405},
 	} {
 		method, path, _ := strings.Cut(c.call, " ")
 		_, err := r.Open(t.Context(), method, path, strings.NewReader(c.body))
-		if refusal, ok := errors.AsType[*api.Error](err); !ok || refusal.Status != c.status {
+		if refusal, ok := errors.AsType[*api.Error](err); !ok || refusal.Status != c.status || strings.Contains(refusal.Message, "the router answered") {
 			t.Errorf("%s %.60s: got %v, want status %d", c.call, c.body, err, c.status)
 		}
 	}

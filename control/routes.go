@@ -183,6 +183,8 @@ func (r *router) removeRoute(prefix ccnx.Name, name string) (removed int, err er
 		}
 	}
 	meant := func(hop dataplane.NextHop) bool { return name == "" || hop.Face == only }
+	_, hasStrategy := r.strategies.stored[prefix]
+	hasStrategy = hasStrategy && name == ""
 	if err := r.update(func(tx state.Tx) error {
 		names := []string{name}
 		if name == "" {
@@ -195,18 +197,18 @@ func (r *router) removeRoute(prefix ccnx.Name, name string) (removed int, err er
 				removed++
 			}
 		}
-		if name == "" && removed > 0 {
+		if hasStrategy {
 			return tx.PutStrategy(prefix, "")
 		}
 		return nil
 	}); err != nil {
 		return 0, err
 	}
-	if removed == 0 {
+	if removed == 0 && !hasStrategy {
 		return 0, whyNotRemoved(r.engine.Routes().Get(prefix), name, meant)
 	}
 	r.table.Remove(prefix, func(hop dataplane.NextHop) bool { return table.Source(hop.Source) == table.API && meant(hop) })
-	if name == "" {
+	if hasStrategy {
 		delete(r.strategies.stored, prefix)
 		r.table.SetStrategy(prefix, r.strategies.of(prefix))
 	}

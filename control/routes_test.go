@@ -33,6 +33,8 @@ func TestAddedFacesAndRoutesSteerTrafficAndOutliveAKill(t *testing.T) {
 	mustRun(t, r, 0, "route", "add", "/", "a", "--strategy", "spread")
 	mustRun(t, r, 0, "route", "add", "/gone", "a", "--strategy", "multicast")
 	mustRun(t, r, 0, "route", "del", "/gone")
+	mustRun(t, r, 0, "route", "strategy", "/gone", "spread")
+	mustRun(t, r, 0, "route", "del", "/gone")
 	mustRun(t, r, 0, "route", "add", "/gone", "z")
 	want := []string{"/ a 0 api spread", "/gone z 0 api best", "/x z 1 api best", "/x a 5 config best", "/y z 0 api best", "/y a 0 api best"}
 	expectRoutes(t, r, want...)

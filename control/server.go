@@ -68,6 +68,9 @@ func (r *router) serveHTTP(listener net.Listener, mux *http.ServeMux, timeout ti
 				writeError(w, refuse(http.StatusServiceUnavailable, "the router is starting"))
 				return
 			}
+			if _, pattern := mux.Handler(request); pattern == "" && mux == r.mux {
+				w = unknownCall{w, request}
+			}
 			mux.ServeHTTP(w, request)
 		}),
 		BaseContext:       func(net.Listener) context.Context { return r.ctx },

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/ccnxdp/ccnxdp/internal/api"
+	"github.com/ccnxdp/ccnxdp/internal/routefile"
 )
 
 func newRouteLoadCommand(client func() *api.Client) *cobra.Command {
@@ -23,7 +24,7 @@ func newRouteLoadCommand(client func() *api.Client) *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		name, text := "standard input", cmd.InOrStdin()
 		if args[0] != "-" {
-			file, err := os.Open(args[0])
+			file, err := routefile.Open(args[0])
 			if err != nil {
 				return err
 			}
@@ -31,11 +32,14 @@ func newRouteLoadCommand(client func() *api.Client) *cobra.Command {
 			name, text = args[0], file
 		}
 		meter := loadMeter{w: cmd.ErrOrStderr(), terminal: isTerminal(cmd.ErrOrStderr())}
-		result, err := client().LoadRoutes(cmd.Context(), name, text, meter.show)
+		result, err := client().LoadRoutes(cmd.Context(), name, routefile.Limit(text), meter.show)
 		meter.clear()
 		if err != nil {
 			return callError(err)
-		} else if *asJSON {
+		} else if result.Routes == 0 {
+			fmt.Fprintf(cmd.ErrOrStderr(), "warning: %s has no routes\n", name)
+		}
+		if *asJSON {
 			return printJSON(cmd.OutOrStdout(), result)
 		}
 		made := ""

@@ -7,10 +7,7 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
-	"os"
 	"path/filepath"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/ccnxdp/ccnxdp/bpf"
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
@@ -223,28 +220,4 @@ func (c *Config) Fault(key string, err error) error {
 
 func (c *Config) faultf(key, format string, args ...any) error {
 	return c.Fault(key, fmt.Errorf(format, args...))
-}
-
-// Warnings lists what is allowed but is likely a mistake on this machine.
-func (c *Config) Warnings() []error {
-	var warnings []error
-	for i, port := range c.Ports {
-		if !hasInterface(port.Interface) {
-			warnings = append(warnings, c.faultf(key("port", i, "interface"), "this machine has no interface %q", port.Interface))
-		}
-	}
-	var allowed unix.CPUSet
-	if unix.SchedGetaffinity(0, &allowed) == nil {
-		// A CPU that the kernel has isolated is outside the mask, and is just the one to pin a worker to.
-		for _, cpu := range c.CPUs {
-			if _, err := os.Stat(fmt.Sprintf("/sys/devices/system/cpu/cpu%d", cpu)); err != nil && !allowed.IsSet(cpu) {
-				warnings = append(warnings, c.faultf("cpus", "this machine has no CPU %d", cpu))
-			}
-		}
-	}
-	if info, err := os.Stat(c.StateDir); err == nil && !info.IsDir() {
-		warnings = append(warnings, c.faultf("state_dir", "%s is not a folder", c.StateDir))
-	}
-	warnings = append(warnings, c.rpkiWarnings()...)
-	return append(warnings, c.accessWarnings()...)
 }

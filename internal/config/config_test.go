@@ -109,6 +109,10 @@ var faults = []struct{ text, want string }{
 	{"\nmetrics = 127.0.0.1:9696", "line 2: "},
 	{"\n[tables", "line 2: not valid TOML"},
 	{"workers = 1\nWorkers = 2", "line 2: workers: it is set on line 1 already"},
+	{"\nworkers =\u00a02", "line 2: not valid TOML: column 10 has the invisible character U+00A0"},
+	{"workers\u200b= 2", "line 1: not valid TOML: column 8 has the invisible character U+200B"},
+	{"log_level = “warn”", "line 1: not valid TOML: column 13 has the curly quote “"},
+	{"workers = ２", "line 1: not valid TOML: column 11 has U+FF12 '２'"},
 	{"[tables]\n[tables]", "line 2: not valid TOML"},
 	{"workers = '2'", "line 1: workers: it must be a whole number, not a TOML string"},
 	{"workers = 0", "line 1: workers: 0 is not from 1 to 64"},
@@ -173,6 +177,21 @@ func TestFaultsNameFileLineAndCause(t *testing.T) {
 		}
 		if !errors.As(err, new(Error)) || !strings.HasPrefix(err.Error(), "r.toml: "+fault.want) {
 			t.Errorf("%q:\n got %v\nwant r.toml: %s", fault.text, err, fault.want)
+		}
+	}
+}
+
+func TestWarningsOfLikelyMistakes(t *testing.T) {
+	empty := filepath.Join(t.TempDir(), "empty.txt")
+	equal(t, "error", os.WriteFile(empty, nil, 0o600), nil)
+	for text, want := range map[string]string{
+		"tables.cache_size = '8TiB'":                    "line 1: tables: when full they take 8.0 TiB or more",
+		"route_files = ['" + empty + "']":               "empty.txt is empty",
+		strings.Replace(aRoute, "/a", "/cafe\u0301", 1): "line 2: route.prefix: ccnx:/cafe%CC%81 has an accent apart from its letter",
+		strings.Replace(aRoute, "/a", "/caf\u00e9", 1):  "<nil>",
+	} {
+		if got := fmt.Sprint(errors.Join(must(parse("f", []byte(text), "/c.sock")).Warnings()...)); !strings.Contains(got, want) {
+			t.Errorf("%q: got %q, want %q", text, got, want)
 		}
 	}
 }

@@ -2,12 +2,15 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -22,13 +25,32 @@ func (c *Config) decode(text []byte) error {
 		w.line, err = 0, toml.Unmarshal(text, c)
 	}
 	if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
-		w.line, _ = bad.Position()
-		err = fmt.Errorf("not valid TOML: %s", strings.TrimPrefix(bad.Error(), "toml: "))
+		var column int
+		w.line, column = bad.Position()
+		err = fmt.Errorf("not valid TOML: %s", cmp.Or(lookAlike(text, w.line, column), strings.TrimPrefix(bad.Error(), "toml: ")))
 	}
 	if err != nil {
 		return Error{routefile.Place{File: c.file, Line: w.line}.Wrap(err)}
 	}
 	return nil
+}
+
+// lookAlike names a character of a web page or a word processor at the place of a fault, where the
+// decoder would name only its first byte.
+func lookAlike(text []byte, line, column int) string {
+	for ; line > 1; line-- {
+		_, text, _ = bytes.Cut(text, []byte("\n"))
+	}
+	switch r, _ := utf8.DecodeRune(text[min(max(column-1, 0), len(text)):]); {
+	case r < utf8.RuneSelf || r == utf8.RuneError:
+		return ""
+	case unicode.IsSpace(r) || unicode.Is(unicode.Cf, r):
+		return fmt.Sprintf("column %d has the invisible character %U; type a plain space in its place", column, r)
+	case unicode.Is(unicode.Quotation_Mark, r):
+		return fmt.Sprintf(`column %d has the curly quote %c; type " in its place`, column, r)
+	default:
+		return fmt.Sprintf("column %d has %#U, which may stand only in quotes or in a comment", column, r)
+	}
 }
 
 // key names a key in the ith table of an array.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
+	"github.com/ccnxdp/ccnxdp/dataplane"
 	"github.com/ccnxdp/ccnxdp/internal/api"
 	"github.com/ccnxdp/ccnxdp/internal/links"
 	"github.com/ccnxdp/ccnxdp/internal/routefile"
@@ -37,6 +38,8 @@ func (c *Config) checkFaces() error {
 		switch {
 		case err != nil:
 			return c.Fault(key("face", i, name), err)
+		case i == dataplane.MaxFaces:
+			return c.Fault(key("face", i, "name"), routefile.ErrTooManyFaces)
 		case names[face.Name]:
 			return c.faultf(key("face", i, "name"), "there is a face %q already", face.Name)
 		case remotes[face.Remote] != "":

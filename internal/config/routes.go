@@ -2,9 +2,7 @@ package config
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"strings"
 
@@ -12,7 +10,6 @@ import (
 	"github.com/ccnxdp/ccnxdp/dataplane"
 	"github.com/ccnxdp/ccnxdp/internal/links"
 	"github.com/ccnxdp/ccnxdp/internal/routefile"
-	"github.com/ccnxdp/ccnxdp/internal/textfile"
 )
 
 func (c *Config) checkRoutes() error {
@@ -24,6 +21,8 @@ func (c *Config) checkRoutes() error {
 	for i := range c.Strategies {
 		if err := c.require("strategy", i, "prefix", "use"); err != nil {
 			return err
+		} else if err := routefile.CheckPrefix(c.Strategies[i].Prefix); err != nil {
+			return c.Fault(key("strategy", i, "prefix"), err)
 		}
 	}
 	_, err := c.strategies()
@@ -67,7 +66,7 @@ func (c *Config) strategies() (map[ccnx.Name]dataplane.Strategy, error) {
 // ReadRoutes returns the routes of the file and of its route files. They are not kept, as there may
 // be millions. Each face that they name is one of Faces; one that they give by address need not be.
 func (c *Config) ReadRoutes() (*routefile.Set, error) {
-	set := new(routefile.Set)
+	set := routefile.NewSet(c.Tables.FIBEntries)
 	for i, route := range c.Routes {
 		at := key("route", i, "face")
 		face, err := routefile.ParseFace(route.Face)
@@ -78,14 +77,13 @@ func (c *Config) ReadRoutes() (*routefile.Set, error) {
 			return nil, c.Fault(key("route", i, "prefix"), err)
 		}
 	}
-	for i, file := range c.RouteFiles {
-		text, err := textfile.Read(c.Path(file), routefile.MaxSize)
-		if _, ok := errors.AsType[*fs.PathError](err); ok {
-			return nil, c.Fault(fmt.Sprintf("route_files.%d", i), err)
-		} else if err == nil {
-			err = set.Parse(c.Path(file), text, nil)
-		}
+	for i, path := range c.RouteFiles {
+		file, err := routefile.Open(c.Path(path))
 		if err != nil {
+			return nil, c.Fault(fmt.Sprintf("route_files.%d", i), err)
+		}
+		err = set.Parse(c.Path(path), file, nil)
+		if file.Close(); err != nil {
 			return nil, Error{err}
 		}
 	}
@@ -108,19 +106,51 @@ func (c *Config) hasPort(name string) bool {
 	return slices.ContainsFunc(c.Ports, func(p Port) bool { return p.Interface == name })
 }
 
+// checkRoom holds the routes to the FIB's limits, so that a check refuses what a start would.
 func (c *Config) checkRoom(set *routefile.Set) error {
-	if len(set.Routes) <= c.Tables.FIBEntries {
-		return nil
+	faces, err := c.numberFaces(set)
+	if err != nil || len(set.Routes) <= c.Tables.FIBEntries && len(faces) <= dataplane.MaxNextHops {
+		return err
 	}
-	distinct := make([]string, len(set.Routes))
-	for i, route := range set.Routes {
-		distinct[i] = route.Prefix.Wire()
+	routes := slices.Clone(set.Routes)
+	slices.SortFunc(routes, func(a, b routefile.Route) int {
+		return cmp.Or(strings.Compare(a.Prefix.Wire(), b.Prefix.Wire()), cmp.Compare(faces[a.Face], faces[b.Face]))
+	})
+	prefixes, hops := 0, 0
+	for i, route := range routes {
+		if i == 0 || route.Prefix != routes[i-1].Prefix {
+			prefixes, hops = prefixes+1, 1
+		} else if faces[route.Face] != faces[routes[i-1].Face] {
+			hops++
+		}
+		if hops > dataplane.MaxNextHops {
+			return Error{c.place("route_files").Wrap(fmt.Errorf("%.200s has more than the limit of %d next hops", route.Prefix, dataplane.MaxNextHops))}
+		}
 	}
-	slices.Sort(distinct)
-	if n := len(slices.Compact(distinct)); n > c.Tables.FIBEntries {
-		return c.faultf("tables.fib_entries", "the routes have %d prefixes, and the FIB has room for %d", n, c.Tables.FIBEntries)
+	if prefixes > c.Tables.FIBEntries {
+		return c.faultf("tables.fib_entries", "the routes have %d prefixes, and the FIB has room for %d", prefixes, c.Tables.FIBEntries)
 	}
 	return nil
+}
+
+// numberFaces numbers a set's faces so that a face's name and its address have the same number.
+func (c *Config) numberFaces(set *routefile.Set) ([]int, error) {
+	known := map[routefile.FaceRef]int{}
+	for i, face := range c.Faces {
+		known[routefile.FaceRef{Name: face.Name}], known[routefile.FaceRef{Remote: face.Remote}] = i, i
+	}
+	numbers, count := make([]int, len(set.Faces)), len(c.Faces)
+	for i, face := range set.Faces {
+		if _, ok := known[face.FaceRef]; !ok {
+			if count == dataplane.MaxFaces {
+				return nil, Error{face.Wrap(routefile.ErrTooManyFaces)}
+			}
+			known[face.FaceRef] = count
+			count++
+		}
+		numbers[i] = known[face.FaceRef]
+	}
+	return numbers, nil
 }
 
 var faceClasses = []string{dataplane.FromAny, dataplane.FromLocal, dataplane.FromRemote, dataplane.FromOnDemand}

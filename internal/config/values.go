@@ -4,32 +4,23 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/ccnxdp/ccnxdp/dataplane"
+	"github.com/ccnxdp/ccnxdp/internal/bytesize"
 )
 
 // Size is a number of bytes, written as "256MiB", "1.5 GB" or 65536.
 type Size struct{ Bytes int }
 
-var sizeUnits = map[string]float64{
-	"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12,
-	"kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40,
-	"k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40,
-}
-
 // UnmarshalText reads a size.
 func (s *Size) UnmarshalText(text []byte) error {
-	size := strings.ToLower(strings.TrimSpace(string(text)))
-	unit := strings.TrimLeft(size, "0123456789._")
-	number, err := strconv.ParseFloat(strings.TrimSuffix(size, unit), 64)
-	scale, known := sizeUnits[strings.TrimSpace(unit)]
-	if err != nil || !known || number*scale > 1<<50 {
+	var size bytesize.Size
+	if size.Set(string(text)) != nil {
 		return fmt.Errorf(`%.40q is not a size such as "256MiB" or "2GB"`, text)
 	}
-	s.Bytes = int(number * scale)
+	s.Bytes = int(size)
 	return nil
 }
 

@@ -4,17 +4,17 @@
 package routefile
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/dataplane"
 	"github.com/ccnxdp/ccnxdp/internal/links"
+	"github.com/ccnxdp/ccnxdp/internal/textfile"
 )
 
 // Limits of a route file.
@@ -22,13 +22,29 @@ const (
 	MaxSize     = 1 << 30
 	MaxLine     = 1 << 16
 	MaxFaceName = 64
+
+	// A set is held in memory before the FIB sees it, so it may have only some times as many routes
+	// as the FIB has prefixes.
+	routesPerEntry = 8
+	fewestEntries  = 1 << 17
 )
 
-// Set is a list of routes. Its zero value is empty.
+// ErrTooManyFaces is returned for the first face that a router has no room for.
+var ErrTooManyFaces = fmt.Errorf("more than the limit of %d faces", dataplane.MaxFaces)
+
+// Set is a list of routes. Its zero value is empty, and has no limit on their number.
 type Set struct {
 	Faces  []Face
 	Routes []Route
-	index  map[FaceRef]uint32
+
+	index       map[FaceRef]uint32
+	maxRoutes   int
+	prefixBytes int
+}
+
+// NewSet returns an empty set for a FIB with room for this many prefixes.
+func NewSet(fibEntries int) *Set {
+	return &Set{maxRoutes: routesPerEntry * max(fibEntries, fewestEntries)}
 }
 
 // Route is one next hop of a prefix.
@@ -108,10 +124,16 @@ func (s *Set) Add(prefix ccnx.Name, face FaceRef, cost uint32, at Place) error {
 	if err := CheckPrefix(prefix); err != nil {
 		return err
 	}
+	if s.maxRoutes != 0 && len(s.Routes) == s.maxRoutes {
+		return fmt.Errorf("more than the limit of %d routes; raise tables.fib_entries", s.maxRoutes)
+	}
+	if s.prefixBytes += len(prefix.Wire()); s.prefixBytes > MaxSize {
+		return fmt.Errorf("the prefixes so far are above the limit of %d bytes", MaxSize)
+	}
 	number, known := s.index[face]
 	if !known {
 		if len(s.Faces) == dataplane.MaxFaces {
-			return fmt.Errorf("more than the limit of %d faces", dataplane.MaxFaces)
+			return ErrTooManyFaces
 		}
 		if s.index == nil {
 			s.index = map[FaceRef]uint32{}
@@ -123,20 +145,17 @@ func (s *Set) Add(prefix ccnx.Name, face FaceRef, cost uint32, at Place) error {
 	return nil
 }
 
-// Parse appends the routes in text, which comes from package textfile. It calls progress, unless
+// Parse appends the routes of a file, which it reads a line at a time. It calls progress, unless
 // that is nil, now and then with the number of routes so far.
-func (s *Set) Parse(file string, text []byte, progress func(routes int)) error {
-	const shortLine = 8 // so that a file of blank lines reserves little
-	s.Routes = slices.Grow(s.Routes, min(bytes.Count(text, []byte("\n"))+1, len(text)/shortLine))
+func (s *Set) Parse(file string, text io.Reader, progress func(routes int)) error {
 	at := Place{File: file}
 	var fields []string
-	for line := range bytes.Lines(text) {
-		if at.Line++; len(line) > MaxLine {
-			return at.Wrap(fmt.Errorf("longer than the limit of %d bytes", MaxLine))
+	for line, err := range textfile.Lines(Limit(text), MaxLine) {
+		if at.Line++; err != nil {
+			return at.Wrap(err)
 		}
 		fields = fields[:0]
-		// Files that were joined have a byte-order mark where each began.
-		for field := range strings.FieldsSeq(strings.TrimPrefix(string(line), "\ufeff")) {
+		for field := range strings.FieldsSeq(string(line)) {
 			if field[0] == '#' {
 				break
 			}

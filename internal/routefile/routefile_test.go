@@ -1,14 +1,21 @@
 package routefile
 
 import (
+	"errors"
 	"fmt"
+	"io"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
+	"testing/iotest"
+
+	"github.com/ccnxdp/ccnxdp/dataplane"
 )
 
 func parse(text string) (string, error) {
 	var set Set
-	err := set.Parse("r.txt", []byte(text), nil)
+	err := set.Parse("r.txt", strings.NewReader(text), nil)
 	var lines strings.Builder
 	for _, r := range set.Routes {
 		fmt.Fprintln(&lines, r.Prefix, set.Faces[r.Face].FaceRef, r.Cost)
@@ -59,6 +66,40 @@ func TestABadLineIsNamed(t *testing.T) {
 		if err == nil || !strings.HasPrefix(err.Error(), "r.txt: line 3: ") || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: got %v, want line 3 and %q", line, err, want)
 		}
+	}
+}
+
+func TestLimitsOfASet(t *testing.T) {
+	if got := NewSet(1_000_000).maxRoutes; got != 8_000_000 {
+		t.Errorf("room for %d routes", got)
+	}
+	var faces strings.Builder
+	for port := range dataplane.MaxFaces + 1 {
+		fmt.Fprintf(&faces, "/a f%d\n", port)
+	}
+	for _, c := range []struct {
+		set  Set
+		text io.Reader
+		want string
+	}{
+		{Set{maxRoutes: 2}, strings.NewReader("/a f\n/b f\n/c f"), "line 3: more than the limit of 2 routes"},
+		{Set{prefixBytes: MaxSize - 5}, strings.NewReader("/a f\n/b f"), "line 2: the prefixes so far are above the limit"},
+		{Set{}, strings.NewReader(faces.String()), "line 65536: more than the limit of 65535 faces"},
+		{Set{}, &limited{iotest.OneByteReader(strings.NewReader("/a f\n/b f\n")), 9}, "line 2: larger than the limit"},
+	} {
+		if err := c.set.Parse("r.txt", c.text, nil); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("got %v, want %q", err, c.want)
+		}
+	}
+}
+
+func TestTooLargeAFileIsNotOpened(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "r.txt")
+	if err := errors.Join(os.WriteFile(path, nil, 0o600), os.Truncate(path, MaxSize+1)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Open(path); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -4,6 +4,7 @@ package textfile
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,6 +14,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
+
+var errCodePage = errors.New("not UTF-8 or UTF-16 text; save the file as UTF-8")
 
 // Read returns the file at path as Decode gives it. A file above limit bytes is refused.
 func Read(path string, limit int64) ([]byte, error) {
@@ -63,7 +66,7 @@ func Decode(raw []byte) ([]byte, error) {
 				break
 			}
 		}
-		return nil, fmt.Errorf("line %d: not UTF-8 or UTF-16 text; save the file as UTF-8", number)
+		return nil, fmt.Errorf("line %d: %w", number, errCodePage)
 	}
 	return text, nil
 }

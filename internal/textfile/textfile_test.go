@@ -1,10 +1,13 @@
 package textfile
 
 import (
+	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/iotest"
 )
 
 func TestDecode(t *testing.T) {
@@ -20,6 +23,46 @@ func TestDecode(t *testing.T) {
 	} {
 		if got, err := Decode([]byte(raw)); err != nil || string(got) != "a\né\n" {
 			t.Errorf("%s: %q, %v", name, got, err)
+		}
+		for _, r := range []io.Reader{strings.NewReader(raw), iotest.OneByteReader(strings.NewReader(raw))} {
+			if got := readLines(r, 10); got != "a|é|" {
+				t.Errorf("%s, by lines: %q", name, got)
+			}
+		}
+	}
+}
+
+// readLines ends each line with a bar, and appends any error.
+func readLines(r io.Reader, maxLine int) (text string) {
+	for line, err := range Lines(r, maxLine) {
+		if err != nil {
+			return text + err.Error()
+		}
+		text += string(line) + "|"
+	}
+	return text
+}
+
+func TestLines(t *testing.T) {
+	for raw, want := range map[string]string{
+		"":                      "",
+		"a":                     "a|",
+		"\n\r\r\n\n":            "||||",
+		"12345\r\n12345\r12345": "12345|12345|12345|",
+		"a\n123456\n":           "a|longer than the limit of 5 bytes",
+		"a\n1234567890":         "a|longer than the limit of 5 bytes",
+		"a\n\xe9\nb":            "a|" + errCodePage.Error(),
+	} {
+		if got := readLines(strings.NewReader(raw), 5); got != want {
+			t.Errorf("%q: got %q, want %q", raw, got, want)
+		}
+	}
+}
+
+func TestHalfALineIsNotYielded(t *testing.T) {
+	for _, raw := range []string{"ha", "half", "h\x00a\x00l\x00f\x00"} {
+		if got := readLines(io.MultiReader(strings.NewReader(raw), iotest.ErrReader(errors.New("cut"))), 10); got != "cut" {
+			t.Errorf("%q: got %q", raw, got)
 		}
 	}
 }
