@@ -28,9 +28,11 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "ccnxdp",
 		Short:         "A CCNx 1.0 router on AF_XDP",
+		Version:       version(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
+	root.SetVersionTemplate("ccnxdp {{.Version}}\n")
 	root.AddCommand(
 		newGetCommand(),
 		newPublishCommand(),
@@ -65,6 +67,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	root.InitDefaultCompletionCmd(args...)
 	started := false
 	watchStart(root, &started)
 
@@ -74,6 +77,9 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	fmt.Fprintln(stderr, "ccnxdp:", err)
 	if !started {
+		if !cmd.HasSubCommands() {
+			fmt.Fprintln(stderr, "Usage:", cmd.UseLine())
+		}
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 		return exitUsage
 	}

@@ -22,6 +22,9 @@ func newRunCommand() *cobra.Command {
 	file := configFlag(cmd)
 	socket := cmd.Flags().String("socket", "", "listen for commands at `PATH`, in place of control_socket")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *file == "" && cmd.Flags().Changed("config") {
+			return usageError{errors.New("the file's name is empty; leave out -c to run without a file")}
+		}
 		hangUps := make(chan os.Signal, 1)
 		signal.Notify(hangUps, syscall.SIGHUP)
 		signal.Ignore(syscall.SIGPIPE) // the router outlives the reader of its log

@@ -41,7 +41,7 @@ func newTopCommand() *cobra.Command {
 			show = func(r rates) error { return json.NewEncoder(w).Encode(r) }
 		} else if isTerminal(w) && *count == 0 {
 			defer watchKeys(quit)()
-			fmt.Fprint(w, enterScreen)
+			fmt.Fprint(w, enterScreen, "\x1b[Hmeasuring for ", *interval, "; q quits")
 			defer fmt.Fprint(w, leaveScreen)
 			show = func(r rates) error { return drawRates(w.(*os.File), r) }
 		}
@@ -122,9 +122,10 @@ func printRates(w io.Writer, r rates, end string) error {
 		c.row(drop.Reason, short(drop.Packets))
 	}
 	c.row()
-	c.row("FACE", "STATE", "IN/S", "OUT/S", "BIT/S IN", "BIT/S OUT", "DROPS/S", "PENDING")
+	// A face's name may be long, so it is what a narrow terminal cuts off.
+	c.row("IN/S", "OUT/S", "BIT/S IN", "BIT/S OUT", "DROPS/S", "PENDING", "STATE", "FACE")
 	for _, f := range r.Faces {
-		c.row(f.Name, f.State, short(f.PacketsIn), short(f.PacketsOut), short(f.BitsIn), short(f.BitsOut), short(f.Drops), decimal(f.Pending))
+		c.row(short(f.PacketsIn), short(f.PacketsOut), short(f.BitsIn), short(f.BitsOut), short(f.Drops), decimal(f.Pending), f.State, f.Name)
 	}
 	err := c.Flush()
 	_, endErr := io.WriteString(w, end)
