@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -251,6 +252,29 @@ func TestOutputAppearsWholeOrNotAtAll(t *testing.T) {
 		must(connect(t, path{}, files, ConsumerOptions{}).GetFile(t.Context(), fileLink, link, GetOptions{}))
 		if mode := must(os.Stat(target)).Mode(); mode != 0o600 || !slices.Equal(must(os.ReadFile(target)), data) {
 			t.Errorf("the link's target has mode %v, or the wrong bytes", mode)
+		}
+	})
+}
+
+func TestOutputThroughLinksAndDescriptors(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		c := connect(t, path{}, filesOf(t, []byte("new"), FilesOptions{}), ConsumerOptions{})
+		link := filepath.Join(dir, "link")
+		if err := errors.Join(os.MkdirAll(filepath.Join(dir, "a", "b"), 0o755),
+			os.Symlink("a/b", filepath.Join(dir, "b")), os.Symlink("b/../absent", link)); err != nil {
+			t.Fatal(err)
+		}
+		must(c.GetFile(t.Context(), fileLink, link, GetOptions{}))
+		if got, err := os.ReadFile(filepath.Join(dir, "a", "absent")); string(got) != "new" {
+			t.Errorf("the target of a dangling link has %q, error %v", got, err)
+		}
+
+		log := must(os.OpenFile(writeFile(t, filepath.Join(dir, "log"), []byte("old ")), os.O_WRONLY|os.O_APPEND, 0))
+		defer log.Close()
+		must(c.GetFile(t.Context(), fileLink, "/dev/fd/"+strconv.Itoa(int(log.Fd())), GetOptions{}))
+		if got := must(os.ReadFile(log.Name())); string(got) != "old new" {
+			t.Errorf("a file opened for appending has %q", got)
 		}
 	})
 }

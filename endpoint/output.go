@@ -1,6 +1,7 @@
 package endpoint
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -9,32 +10,36 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 )
 
 // GetFile fetches a file to path, which changes only once all of it is there and verified. A file
-// that is replaced keeps its permissions, and a link to one stays a link.
+// that is replaced keeps its permissions, and a link stays a link. A file named by an open descriptor,
+// such as /dev/fd/3, is appended to.
 func (c *Consumer) GetFile(ctx context.Context, link ccnx.Link, path string, opts GetOptions) (Result, error) {
 	old, err := os.Stat(path)
-	switch {
-	case err != nil && !errors.Is(err, fs.ErrNotExist):
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return Result{}, err
-	case err != nil:
-	case old.IsDir():
+	}
+	if old != nil && old.IsDir() {
 		return Result{}, fmt.Errorf("%s is a folder; name a file in it", path)
-	case !old.Mode().IsRegular():
-		return c.getToDevice(ctx, link, path, opts)
-	default:
-		if path, err = filepath.EvalSymlinks(path); err != nil {
-			return Result{}, err
-		}
+	}
+	target, descriptor, err := followLinks(path)
+	switch {
+	case err != nil:
+		return Result{}, fmt.Errorf("cannot write %s: %w", path, err)
+	case old != nil && !old.Mode().IsRegular():
+		return c.getInPlace(ctx, link, path, 0, opts)
+	case descriptor:
+		return c.getInPlace(ctx, link, path, os.O_APPEND, opts)
 	}
 	mode := fs.FileMode(0o666)
 	if old != nil {
 		mode = old.Mode().Perm()
 	}
-	part, err := os.OpenFile(filepath.Join(filepath.Dir(path), ".ccnx-"+rand.Text()+".part"), os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	part, err := os.OpenFile(filepath.Join(filepath.Dir(target), ".ccnx-"+rand.Text()+".part"), os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
 		return Result{}, fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}
@@ -46,14 +51,38 @@ func (c *Consumer) GetFile(ctx context.Context, link ccnx.Link, path string, opt
 	if err := errors.Join(err, part.Close()); err != nil {
 		return Result{}, err
 	}
-	return result, os.Rename(part.Name(), path)
+	return result, os.Rename(part.Name(), target)
 }
 
-func (c *Consumer) getToDevice(ctx context.Context, link ccnx.Link, path string, opts GetOptions) (Result, error) {
+// followLinks returns the file that path leads to, which need not exist, and whether the way goes
+// through an open descriptor, as /dev/stderr's does.
+func followLinks(path string) (target string, descriptor bool, err error) {
+	const maxLinks = 255 // above what any system follows
+	for range maxLinks {
+		dir, base := filepath.Split(path)
+		if dir, err = filepath.EvalSymlinks(cmp.Or(dir, ".")); err != nil {
+			return "", false, err
+		}
+		if dir == "/dev/fd" || strings.HasPrefix(dir, "/proc/") && filepath.Base(dir) == "fd" {
+			return path, true, nil
+		}
+		target = filepath.Join(dir, base)
+		if path, err = os.Readlink(target); err != nil {
+			return target, false, nil // it is no link
+		}
+		if !filepath.IsAbs(path) {
+			path = dir + string(filepath.Separator) + path // Join would resolve ".." before the links in it
+		}
+	}
+	return "", false, errors.New("too many links")
+}
+
+// getInPlace is for what a new file cannot stand in for.
+func (c *Consumer) getInPlace(ctx context.Context, link ccnx.Link, path string, flag int, opts GetOptions) (Result, error) {
 	if path == os.DevNull {
 		return c.Get(ctx, link, io.Discard, opts)
 	}
-	device, err := os.OpenFile(path, os.O_WRONLY, 0)
+	device, err := os.OpenFile(path, os.O_WRONLY|flag, 0)
 	if err != nil {
 		return Result{}, err
 	}

@@ -73,7 +73,7 @@ func Listen(url string) (*Publisher, error) {
 	p := new(Publisher)
 	if address.Network == "udp" {
 		p.datagrams, p.address, err = transport.ListenUDP(address)
-	} else if p.listener, err = net.Listen(address.Network, address.Address); err == nil {
+	} else if p.listener, err = transport.ListenStreams(address); err == nil {
 		p.address = transport.Address{Network: address.Network, Address: p.listener.Addr().String()}
 	}
 	if err != nil {

@@ -46,6 +46,21 @@ func TestEveryKindOfSocket(t *testing.T) {
 	}
 }
 
+func TestOnlyAnAbandonedSocketIsReplaced(t *testing.T) {
+	dir := t.TempDir()
+	socket, file := filepath.Join(dir, "s"), writeFile(t, filepath.Join(dir, "f"), []byte("kept"))
+	first := must(net.ListenUnix("unix", &net.UnixAddr{Name: socket}))
+	first.SetUnlinkOnClose(false)
+	for _, path := range []string{socket, file} {
+		if p, err := Listen("unix://" + path); err == nil {
+			p.Close()
+			t.Errorf("%s was replaced", path)
+		}
+	}
+	first.Close()
+	must(Listen("unix://" + socket)).Close()
+}
+
 func TestAClosedPortFailsAtOnce(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("Go hides ICMP errors there")

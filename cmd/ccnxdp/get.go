@@ -83,13 +83,17 @@ func parseContentName(uri string) (ccnx.Name, error) {
 	if err != nil {
 		return ccnx.Name{}, err
 	}
+	if name.IsZero() {
+		return ccnx.Name{}, fmt.Errorf("name %.200q: it needs a segment, as in ccnx:/example", uri)
+	}
 	if _, err := (&ccnx.Interest{Name: name}).Encode(); err != nil {
 		return ccnx.Name{}, fmt.Errorf("name %.200q: %w", uri, err)
 	}
 	return name, nil
 }
 
-// refuseEmpty keeps a script's unset variable from turning a check or a signature off.
+// refuseEmpty keeps a script's unset variable from turning a check or a signature off, or from
+// sending content to another place.
 func refuseEmpty(cmd *cobra.Command, names ...string) error {
 	for _, name := range names {
 		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
@@ -101,6 +105,9 @@ func refuseEmpty(cmd *cobra.Command, names ...string) error {
 
 // load checks the flags and reads the files that they name.
 func (f *getFlags) load(cmd *cobra.Command) (err error) {
+	if err := refuseEmpty(cmd, "output"); err != nil {
+		return err
+	}
 	if f.output == "-" || f.output == "/dev/stdout" {
 		f.output = ""
 	}
@@ -114,7 +121,7 @@ func (f *getFlags) load(cmd *cobra.Command) (err error) {
 	case f.via != "":
 		err = endpoint.CheckAddress(f.via)
 	}
-	if err := errors.Join(err, refuseEmpty(cmd, "secret", "key-id", "hash")); err != nil {
+	if err := errors.Join(err, refuseEmpty(cmd, "via", "secret", "key-id", "hash")); err != nil {
 		return err
 	}
 	if f.crc32c {
@@ -192,6 +199,8 @@ func (f *getFlags) explain(ctx context.Context, err error) error {
 		return errors.New("interrupted")
 	case errors.Is(err, syscall.ECONNREFUSED) && f.via == "":
 		return fmt.Errorf("%w; start the router with ccnxdp run, or name a forwarder or publisher with --via", err)
+	case errors.Is(err, endpoint.ErrNoRoute):
+		return fmt.Errorf("%w; no router on the way knows the name, or its publisher has no such file", err)
 	}
 	return err
 }

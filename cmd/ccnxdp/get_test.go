@@ -68,7 +68,7 @@ func TestKeygenPublishAndGet(t *testing.T) {
 			{"/pub/file --key-id " + keyID, text, "trusted key", 0},
 			{"/pub/file --trust stranger.pub", "", "untrusted key", exitFailed},
 			{"/pub/file --max-size 1KiB", "", "1024 allowed", exitFailed},
-			{"/pub/missing", "", "no route", exitFailed},
+			{"/pub/missing", "", "no route; no router on the way", exitFailed},
 			{"/pub/" + key, "", "no route", exitFailed},
 		} {
 			stdout, stderr, status := runCommand(t, append([]string{"get", "--via", what.Listen}, strings.Fields(c.args)...)...)
@@ -118,7 +118,12 @@ func TestContentCommandsRefuseWrongUsage(t *testing.T) {
 	for line, want := range map[string]string{
 		"keygen k --type dsa":                          "secp384r1",
 		"get example":                                  "ccnx:/",
-		"get ccnx:/":                                   "first segment",
+		"get ccnx:/":                                   "needs a segment",
+		"keygen -":                                     "no file for a key",
+		"keygen .":                                     "no file for a key",
+		"get /a --output=":                             "is empty",
+		"get /a --via=":                                "is empty",
+		"publish /a file --listen=":                    "is empty",
 		"get /a --via 127.0.0.1":                       "udp://",
 		"get /a --trust key":                           "not a public key",
 		"get /a --trust=":                              "no such file",

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -25,6 +26,9 @@ func newKeygenCommand() *cobra.Command {
 		algorithm, ok := keyTypes[strings.ToLower(*keyType)]
 		if !ok {
 			return usageError{fmt.Errorf("unknown key type %q; use rsa, secp256k1 or secp384r1", *keyType)}
+		}
+		if info, err := os.Stat(args[0]); args[0] == "" || args[0] == "-" || err == nil && info.IsDir() {
+			return usageError{fmt.Errorf("%q is no file for a key; name one such as publisher.pem", args[0])}
 		}
 		key, err := validation.GenerateKey(algorithm)
 		if err == nil {

@@ -76,7 +76,7 @@ func (f *publishFlags) load(cmd *cobra.Command) (err error) {
 	case f.listen != "":
 		err = endpoint.CheckAddress(f.listen)
 	}
-	if err := errors.Join(err, refuseEmpty(cmd, "key", "cert", "secret"), f.handle.check(cmd)); err != nil {
+	if err := errors.Join(err, refuseEmpty(cmd, "listen", "key", "cert", "secret"), f.handle.check(cmd)); err != nil {
 		return err
 	}
 	if f.files.CacheTime == 0 && cmd.Flags().Changed("cache-time") {

@@ -158,13 +158,26 @@ func (p Path) String() string {
 		if c.Published {
 			where = "published"
 		}
-		none := ccninfo.UnknownContent(c.Name)
-		if none.Published = c.Published; c == none {
-			fmt.Fprintf(&b, "\n%s %s: no figures", where, c.Name)
-			continue
-		}
-		fmt.Fprintf(&b, "\n%s %s: objects %s, KB %s, chunks %s to %s, Interests %s, seconds cached %s, seconds left %s",
-			where, c.Name, c.Objects, c.Kilobytes, c.FirstChunk, c.LastChunk, c.Interests, c.CachedSeconds, c.RemainingSeconds)
+		fmt.Fprintf(&b, "\n%s %s: %s", where, c.Name, knownFigures(c))
 	}
 	return b.String()
+}
+
+// knownFigures leaves out what the router did not report.
+func knownFigures(c ccninfo.Content) string {
+	var parts []string
+	add := func(label string, f ccninfo.Figure) {
+		if f != ccninfo.Unknown {
+			parts = append(parts, label+" "+f.String())
+		}
+	}
+	add("objects", c.Objects)
+	add("KB", c.Kilobytes)
+	if c.FirstChunk != ccninfo.Unknown || c.LastChunk != ccninfo.Unknown {
+		parts = append(parts, fmt.Sprintf("chunks %s to %s", c.FirstChunk, c.LastChunk))
+	}
+	add("Interests", c.Interests)
+	add("seconds cached", c.CachedSeconds)
+	add("seconds left", c.RemainingSeconds)
+	return cmp.Or(strings.Join(parts, ", "), "no figures")
 }

@@ -4,11 +4,15 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/netip"
+	"os"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 )
@@ -86,6 +90,26 @@ func ListenUDP(a Address) (Conn, Address, error) {
 		return nil, Address{}, err
 	}
 	return newDatagrams(c.(*net.UDPConn)), Address{a.Network, c.LocalAddr().String()}, nil
+}
+
+// ListenStreams opens a TCP or Unix socket. It replaces a Unix socket that a killed process left.
+func ListenStreams(a Address) (net.Listener, error) {
+	listener, err := net.Listen(a.Network, a.Address)
+	if a.Network == "unix" && err != nil && abandoned(a.Address) && os.Remove(a.Address) == nil {
+		return net.Listen(a.Network, a.Address)
+	}
+	return listener, err
+}
+
+func abandoned(path string) bool {
+	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
+		return false
+	}
+	conn, err := net.Dial("unix", path)
+	if err == nil {
+		conn.Close()
+	}
+	return errors.Is(err, syscall.ECONNREFUSED)
 }
 
 // socketBuffer is asked for in each direction, to hold a whole window. The kernel may grant less.
