@@ -63,8 +63,9 @@ static __always_inline int count(__u32 counter, int action)
 }
 
 // Fragments, IPv4 options and IPv6 extension headers are left to the kernel, whose socket on the
-// same port takes them into the same face.
-static __always_inline int is_our_udp(__be16 protocol, void *at, void *end)
+// same port takes them into the same face. So is a link-local sender on a VLAN: its face is known by
+// the VLAN's interface, and a worker knows only the port's.
+static __always_inline int is_our_udp(__be16 protocol, int tagged, void *at, void *end)
 {
 	struct address to = {};
 	if (protocol == bpf_htons(ETH_P_IP)) {
@@ -79,6 +80,8 @@ static __always_inline int is_our_udp(__be16 protocol, void *at, void *end)
 		struct ipv6hdr *ip = at;
 		struct udphdr *udp = (void *)(ip + 1);
 		if ((void *)(udp + 1) > end || ip->nexthdr != IPPROTO_UDP || udp->dest != bpf_htons(udp_port))
+			return 0;
+		if (tagged && (ip->saddr.in6_u.u6_addr16[0] & bpf_htons(0xffc0)) == bpf_htons(0xfe80))
 			return 0;
 		__builtin_memcpy(&to, &ip->daddr, sizeof(to));
 		if (!(to.words[0] | to.words[1])) // no wire carries a mapped IPv4 address
@@ -95,7 +98,8 @@ static __always_inline int is_ours(struct ethhdr *ether, __be16 protocol, void *
 	int to_us = (to[0] | (__u64)to[1] << 16 | (__u64)to[2] << 32) == our_mac;
 	if (protocol == bpf_htons(ETH_P_CCNX))
 		return to_us || ether->h_dest[0] & 1;
-	return to_us && (void *)ether + max_frame + 1 > end && is_our_udp(protocol, payload, end);
+	int tagged = ether->h_proto == bpf_htons(ETH_P_8021Q);
+	return to_us && (void *)ether + max_frame + 1 > end && is_our_udp(protocol, tagged, payload, end);
 }
 
 SEC("xdp")
