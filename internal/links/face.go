@@ -29,6 +29,7 @@ type face struct {
 	cancel context.CancelFunc
 
 	unanswered bool // its next hop's address could not be resolved, and has not been since
+	pathMTU    int  // to a UDP peer on demand, as the kernel last knew it; zero if it did not
 	activity   activity
 	applied    dataplane.FaceConfig
 }
@@ -77,7 +78,7 @@ func (l *Links) apply(f *face) (err error) {
 		}
 	}
 	if p := &f.path; p.port != nil && p.port.open != nil {
-		c.Port, c.Link, c.PortMTU = p.port.engine, p.link, p.mtu
+		c.Port, c.Link, c.PortMTU = p.port.engine, p.link, min(p.mtu, cmp.Or(f.pathMTU, p.mtu))
 	}
 	if p := &f.path; p.stream != nil {
 		c.Socket = p.stream
@@ -180,7 +181,7 @@ func (l *Links) configure(id dataplane.FaceID, name string, remote Address, opti
 		return 0, err
 	}
 	if f.onDemand {
-		f.onDemand = false
+		f.onDemand, f.pathMTU = false, 0
 		l.onDemand.count--
 	}
 	fresh := f.cancel == nil || f.remote != remote

@@ -32,13 +32,25 @@ func (l *Links) isIdle(f *face, now time.Time) bool {
 	return now.After(f.activity.at)
 }
 
+// pathsPerSweep bounds the routes that one sweep asks the kernel for. With more busy faces than that,
+// the random order of the map gives each its turn.
+const pathsPerSweep = 256
+
 // sweep removes the datagram faces that have been idle too long. A stream's face lasts as long as
-// its connection, unless its place is needed.
+// its connection, unless its place is needed. The busy faces on ports learn their path's MTU.
 func (l *Links) sweep(now time.Time) {
 	d := &l.onDemand
 	d.idle = d.idle[:0]
+	paths := 0
 	for _, f := range l.faces {
-		if !f.onDemand || !l.isIdle(f, now) {
+		if !f.onDemand {
+			continue
+		}
+		if !l.isIdle(f, now) {
+			if f.path.port != nil && f.addr.IsValid() && paths < pathsPerSweep {
+				paths++
+				l.followPathMTU(f)
+			}
 			continue
 		}
 		if idle := now.Sub(f.activity.at); f.path.stream == nil && idle >= d.config.Idle {

@@ -43,6 +43,23 @@ func (l *Links) followPortPath(f *face) {
 	}
 }
 
+// followPathMTU leaves the packets that are too large for the way to a peer on demand to the kernel,
+// which fragments them. A port's frames may not be fragmented, and the ICMP errors go to the kernel.
+func (l *Links) followPathMTU(f *face) {
+	if route, err := routeTo(f); err == nil {
+		f.pathMTU = cmp.Or(route.MTU, l.network.links[route.LinkIndex].mtu)
+		l.update(f)
+	}
+}
+
+func routeTo(f *face) (netlink.Route, error) {
+	routes, err := netlink.RouteGetWithOptions(f.addr.Addr().AsSlice(), &netlink.RouteGetOptions{OifIndex: int(f.scope)})
+	if err != nil || len(routes) == 0 {
+		return netlink.Route{}, fmt.Errorf("the kernel has no route to %s", f.addr.Addr())
+	}
+	return routes[0], nil
+}
+
 // findPath works out how a configured face's packets leave, or why they cannot.
 func (l *Links) findPath(f *face, known *neighbours) {
 	switch {
@@ -62,11 +79,11 @@ func (l *Links) findPath(f *face, known *neighbours) {
 
 // routeUDP follows the kernel's route: through the port that it picks, or else a kernel socket.
 func (l *Links) routeUDP(f *face, known *neighbours) error {
-	routes, err := netlink.RouteGetWithOptions(f.addr.Addr().AsSlice(), &netlink.RouteGetOptions{OifIndex: int(f.scope)})
-	if err != nil || len(routes) == 0 {
-		return fmt.Errorf("the kernel has no route to %s", f.addr.Addr())
+	route, err := routeTo(f)
+	if err != nil {
+		return err
 	}
-	route, p := routes[0], &f.path
+	p := &f.path
 	out, seen := l.network.links[route.LinkIndex]
 	if seen && !out.up {
 		return fmt.Errorf("interface %s is down", out.name)

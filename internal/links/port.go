@@ -2,6 +2,7 @@ package links
 
 import (
 	"cmp"
+	"errors"
 	"net/netip"
 
 	"github.com/ccnxdp/ccnxdp/bpf"
@@ -16,6 +17,7 @@ import (
 // engine are under Links.mu, and only the goroutine that follows the kernel changes open.
 type port struct {
 	config xsk.Config
+	frames int // its share of the pool
 	engine *dataplane.Port
 
 	allow   []netip.Prefix
@@ -35,7 +37,7 @@ func (l *Links) newPort(c PortConfig) (*port, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &port{config: c.xsk()}
+	p := &port{config: c.xsk(), frames: needs.Frames}
 	p.engine, err = l.engine.AddPort(needs.Queues)
 	return p, err
 }
@@ -50,22 +52,20 @@ func (p *port) down() string {
 
 // openPort and closePort take long, so they hold the lock only to publish what they did.
 func (l *Links) openPort(p *port) error {
-	open, err := xsk.Open(l.umem, p.config)
+	config := p.config
+	config.Frames = p.frames
+	open, err := xsk.Open(l.umem, config)
 	if err != nil {
 		return err
 	}
-	l.log.Info("port open", "interface", p.config.Interface, "mode", open.Mode, "queues", open.Info.RxQueues)
+	l.log.Info("port open", "interface", p.config.Interface, "mode", open.Mode, "queues", open.Info.RxQueues, "ring_size", open.RingSize)
 	if open.Fallback != nil {
-		l.log.Warn("generic XDP is slow", "interface", p.config.Interface, "cause", open.Fallback)
+		l.log.Warn("the port is in a slower mode", "interface", p.config.Interface, "mode", open.Mode, "cause", open.Fallback)
 	}
 	l.mu.Lock()
 	p.open, p.info, p.why = open, open.Info, ""
 	l.mu.Unlock()
-	queues := open.Queues()
-	for i := open.Info.TxQueues; i < len(queues); i++ {
-		queues[i] = dataplane.ReceiveOnly(queues[i])
-	}
-	p.engine.SetQueues(open.Parser(), queues)
+	p.engine.SetQueues(open.Parser(), open.Queues())
 	return nil
 }
 
@@ -83,7 +83,10 @@ func (l *Links) closePort(p *port, why string) {
 // followPort opens a port again if its interface is no longer the one that it was opened on.
 func (l *Links) followPort(p *port) {
 	info, err := nic.Read(p.config.Interface)
-	if err == nil && p.open != nil && info.Index == p.open.Info.Index && info.RxQueues == p.open.Info.RxQueues && info.TxQueues == p.open.Info.TxQueues {
+	if p.open != nil && err != nil && !errors.Is(err, nic.ErrMissing) && !errors.Is(err, nic.ErrNotEthernet) {
+		return // as when descriptors have run out: a port that was closed now could not be opened again
+	}
+	if err == nil && p.open != nil && info.Index == p.open.Info.Index && info.RxQueues == p.open.Info.RxQueues && info.TxQueues == p.open.Info.TxQueues && !p.open.Unbound() {
 		l.mu.Lock()
 		p.info = info
 		l.mu.Unlock()

@@ -24,14 +24,19 @@ type Info struct {
 	MTU     int
 	Up      bool // and has a carrier
 	Virtual bool // no hardware computes its checksums
+	Bond    bool // its frames arrive on other interfaces
 
 	RxQueues, TxQueues int
 	RxRing             int  // the hardware ring's descriptors; zero if unknown
 	StripsVLAN         bool // before XDP sees a frame
 }
 
-// ErrMissing is wrapped by the error for an interface that is not there.
-var ErrMissing = errors.New("no such interface")
+// The errors of Read that are about the interface wrap one of these. Any other says only that it
+// could not be read just now.
+var (
+	ErrMissing     = errors.New("no such interface")
+	ErrNotEthernet = errors.New("it is no Ethernet interface")
+)
 
 // Read describes an Ethernet interface.
 func Read(name string) (Info, error) {
@@ -43,11 +48,11 @@ func Read(name string) (Info, error) {
 	}
 	attrs := link.Attrs()
 	if len(attrs.HardwareAddr) != 6 || attrs.Flags&net.FlagLoopback != 0 {
-		return Info{}, errors.New("it is no Ethernet interface; use a [[listen]] socket")
+		return Info{}, fmt.Errorf("%w; use a [[listen]] socket", ErrNotEthernet)
 	}
 	info := Info{
 		Name: attrs.Name, Index: attrs.Index, MAC: [6]byte(attrs.HardwareAddr), MTU: attrs.MTU, Up: IsUp(attrs),
-		Virtual: link.Type() != "device", RxQueues: 1, TxQueues: 1,
+		Virtual: link.Type() != "device", Bond: link.Type() == "bond", RxQueues: 1, TxQueues: 1,
 	}
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -59,7 +64,8 @@ func Read(name string) (Info, error) {
 	const rxCount, txCount, combinedCount, rxPending, flagRxVLAN = 5, 6, 8, 5, 1 << 8
 	if c, ok := ethtool(fd, info.Name, unix.ETHTOOL_GCHANNELS); ok && c[rxCount]+c[combinedCount] > 0 {
 		info.RxQueues, info.TxQueues = int(c[rxCount]+c[combinedCount]), max(int(c[txCount]+c[combinedCount]), 1)
-	} else if link.Type() == "veth" { // before Linux 5.15 it has no channels, and uses all its queues
+	} else if info.Virtual && link.Type() != "tuntap" {
+		// Without channels it uses all the queues that it was made with. A tap uses those that are open.
 		info.RxQueues, info.TxQueues = max(attrs.NumRxQueues, 1), max(attrs.NumTxQueues, 1)
 	}
 	if rings, ok := ethtool(fd, info.Name, unix.ETHTOOL_GRINGPARAM); ok {

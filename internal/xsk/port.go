@@ -27,9 +27,16 @@ const (
 	MaxRingSize     = 32768
 )
 
-// busyPatience is how long a busy queue or attachment is tried again. The kernel frees them some
-// time after their last user has gone, so a router that restarts finds its own.
+// busyPatience is how long a busy queue, attachment or memlock limit is tried again. The kernel frees
+// them some time after their last user has gone, so a router that restarts finds its own.
 const busyPatience = 3 * time.Second
+
+// addedQueues is the most RX queues that a driver may add when a program is attached. virtio_net adds
+// one for each CPU.
+const addedQueues = 1024
+
+// readNIC is replaced by tests, which have no such drivers.
+var readNIC = nic.Read
 
 // Config describes a port.
 type Config struct {
@@ -38,6 +45,9 @@ type Config struct {
 	UDPPort   uint16 // zero is 9695
 	RingSize  int    // zero is DefaultRingSize, or twice the NIC's own ring if that is more
 	BusyPoll  bool
+	// Frames is the port's share of the pool, which Plan gave. The rings shrink to fit it if the
+	// interface has more queues by now. Zero is what Plan would give now.
+	Frames int
 }
 
 func (c *Config) ringSize(info nic.Info) int {
@@ -45,6 +55,17 @@ func (c *Config) ringSize(info nic.Info) int {
 		return c.RingSize
 	}
 	return min(max(DefaultRingSize, 2<<bits.Len(uint(max(info.RxRing-1, 0)))), MaxRingSize)
+}
+
+// fitRings returns the largest ring size that keeps to the port's share. Rings that took more would
+// leave the workers and the other ports no frames.
+func (c *Config) fitRings(info nic.Info) (int, error) {
+	for size := c.ringSize(info); size >= MinRingSize; size /= 2 {
+		if info.RxQueues*2*size <= c.Frames {
+			return size, nil
+		}
+	}
+	return 0, fmt.Errorf("its %d queues are too many for the %d frames set aside for it; restart the router, raise ring_size, or use fewer queues", info.RxQueues, c.Frames)
 }
 
 // Needs is what a port asks of the frame pool.
@@ -72,7 +93,7 @@ func (c *Config) inspect() (nic.Info, error) {
 	if size := c.RingSize; size != 0 && (size < MinRingSize || size > MaxRingSize || size&(size-1) != 0) {
 		return nic.Info{}, fmt.Errorf("a ring size of %d is no power of two from %d to %d", size, MinRingSize, MaxRingSize)
 	}
-	info, err := nic.Read(c.Interface)
+	info, err := readNIC(c.Interface)
 	if err == nil && info.MTU > nic.MaxMTU {
 		err = fmt.Errorf("MTU %d is above the %d that XDP allows here; lower it or use a [[listen]] socket", info.MTU, nic.MaxMTU)
 	}
@@ -81,15 +102,17 @@ func (c *Config) inspect() (nic.Info, error) {
 
 // Port is an interface with its program and its sockets.
 type Port struct {
-	// Info is the interface as it was when the port was opened.
-	Info nic.Info
-	// Mode is the one obtained. Fallback says why Auto got no native XDP, if it did not.
+	// Info is the interface as it was once the program was attached.
+	Info     nic.Info
+	RingSize int
+	// Mode is the one obtained. Fallback says why Auto got no native XDP, or did not try zero-copy.
 	Mode     bpf.Mode
 	Fallback error
 
 	umem    *UMEM
 	program *bpf.Program
 	sockets []*Socket
+	senders int // how many of them can send
 }
 
 // Open attaches the program and binds every RX queue. The port takes UDP for the addresses that the
@@ -107,19 +130,24 @@ func (p *Port) open(c Config) (err error) {
 	if p.Info, err = c.inspect(); err != nil {
 		return err
 	}
-	if p.program, err = bpf.Load(bpf.Options{Queues: p.Info.RxQueues, UDPPort: cmp.Or(c.UDPPort, ccnx.DefaultPort), MaxFrame: p.umem.pool.Room()}); err != nil {
+	c.Frames = cmp.Or(c.Frames, c.Needs(p.Info).Frames)
+	if p.program, err = bpf.Load(bpf.Options{Queues: p.Info.RxQueues + addedQueues, UDPPort: cmp.Or(c.UDPPort, ccnx.DefaultPort), MaxFrame: p.umem.pool.Room()}); err != nil {
 		return err
 	}
 	if err := p.attach(c.Mode); err != nil {
 		return err
 	}
+	p.senders = p.Info.TxQueues // those that the program adds are the driver's own
+	if p.Info, err = c.inspect(); err != nil {
+		return err
+	}
+	p.senders = min(p.senders, p.Info.TxQueues)
+	if p.RingSize, err = c.fitRings(p.Info); err != nil {
+		return err
+	}
 	if p.Mode == bpf.Native && c.Mode != bpf.Native {
-		if err = p.bind(c, true); err == nil {
-			p.Mode = bpf.ZeroCopy
-		} else if errors.Is(err, unix.EBUSY) || errors.Is(err, errMemlock) {
+		if err := p.tryZeroCopy(c); err != nil {
 			return err
-		} else if c.Mode == bpf.ZeroCopy {
-			return fmt.Errorf("the driver offers no zero-copy here (%w); use mode \"auto\" or \"native\"", err)
 		}
 	}
 	if p.Mode != bpf.ZeroCopy {
@@ -137,21 +165,55 @@ func (p *Port) open(c Config) (err error) {
 	return errors.Join(err, p.SetAddresses(p.Info.MAC, addrs[p.Info.Index]))
 }
 
+// tryZeroCopy binds the queues if the driver can do without a copy, and fails only if the port must.
+func (p *Port) tryZeroCopy(c Config) error {
+	if p.RingSize < p.Info.RxRing { // the NIC's ring takes its frames from ours, and some drivers stall short of them
+		short := fmt.Errorf("zero-copy needs rings as large as the NIC's, which has %d descriptors, and these have %d; raise ring_size, or lower the NIC's with `ethtool -G`", p.Info.RxRing, p.RingSize)
+		if c.Mode == bpf.ZeroCopy {
+			return short
+		}
+		p.Fallback = short
+		return nil
+	}
+	switch err := p.bind(c, true); {
+	case err == nil:
+		p.Mode = bpf.ZeroCopy
+	case errors.Is(err, unix.EBUSY), errors.Is(err, errMemlock) && c.Mode == bpf.ZeroCopy:
+		return err
+	case c.Mode == bpf.ZeroCopy:
+		return fmt.Errorf("the driver offers no zero-copy here (%w); use mode \"auto\" or \"native\"", err)
+	case errors.Is(err, errMemlock):
+		p.Fallback = err
+	}
+	return nil
+}
+
 func whileBusy(try func() error) error {
 	for start := time.Now(); ; time.Sleep(20 * time.Millisecond) {
-		if err := try(); !errors.Is(err, unix.EBUSY) && !errors.Is(err, unix.EEXIST) || time.Since(start) > busyPatience {
+		err := try()
+		if busy := errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EEXIST) || errors.Is(err, errStillLocked); !busy || time.Since(start) > busyPatience {
 			return err
 		}
 	}
 }
 
+// A bond accepts a native program and runs it on its members. The kernel then drops every frame that
+// is redirected, since the socket is bound to another interface.
+var errBond = errors.New("native XDP cannot reach the sockets of a bond")
+
 func (p *Port) attach(wanted bpf.Mode) error {
 	if p.Mode = bpf.Native; wanted == bpf.Generic {
 		p.Mode = bpf.Generic
 	}
-	switch err := whileBusy(func() error { return p.program.Attach(p.Info.Index, p.Mode) }); {
+	err := errBond
+	if !p.Info.Bond || p.Mode == bpf.Generic {
+		err = whileBusy(func() error { return p.program.Attach(p.Info.Index, p.Mode) })
+	}
+	switch {
 	case err == nil:
 		return nil
+	case errors.Is(err, errBond):
+		p.Fallback = err
 	case errors.Is(err, unix.EBUSY), errors.Is(err, unix.EEXIST):
 		return fmt.Errorf("another XDP program is attached, perhaps a second router's; stop its owner, or remove it with `ip link set dev %s xdp off`", p.Info.Name)
 	case p.Mode == bpf.Generic, errors.Is(err, unix.EPERM):
@@ -170,7 +232,7 @@ func (p *Port) attach(wanted bpf.Mode) error {
 func (p *Port) bind(c Config, zeroCopy bool) error {
 	for queue := range p.Info.RxQueues {
 		err := whileBusy(func() error {
-			s, err := p.umem.open(socketConfig{p.Info.Index, queue, c.ringSize(p.Info), zeroCopy, c.BusyPoll})
+			s, err := p.umem.open(socketConfig{p.Info.Index, queue, p.RingSize, zeroCopy, c.BusyPoll})
 			if err == nil {
 				p.sockets = append(p.sockets, s)
 			}
@@ -200,13 +262,22 @@ func explain(err error) error {
 	return err
 }
 
-// Queues returns a socket for each RX queue. Only the first Info.TxQueues can send.
+// Queues returns a socket for each RX queue. Those that cannot send are marked as such.
 func (p *Port) Queues() []dataplane.Queue {
 	queues := make([]dataplane.Queue, len(p.sockets))
 	for i, s := range p.sockets {
-		queues[i] = s
+		if queues[i] = s; i >= p.senders {
+			queues[i] = dataplane.ReceiveOnly(s)
+		}
 	}
 	return queues
+}
+
+// Unbound reports, once, that the kernel has taken the sockets off the interface. It does that when
+// the interface leaves the namespace, and they stay dead if it comes back under the same index.
+func (p *Port) Unbound() bool {
+	errno, _ := unix.GetsockoptInt(p.sockets[0].fd, unix.SOL_SOCKET, unix.SO_ERROR)
+	return unix.Errno(errno) == unix.ENETDOWN
 }
 
 // Parser returns the parser for the port's frames.

@@ -88,15 +88,22 @@ func (u *UMEM) register(fd int) error {
 	if errors.Is(err, unix.ENOBUFS) || errors.Is(err, unix.ENOMEM) {
 		var limit unix.Rlimit
 		_ = unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit)
+		if err = errMemlock; limit.Cur >= uint64(len(area)) {
+			err = errStillLocked
+		}
 		return fmt.Errorf("%w: %d MiB of frames must be locked in memory, and the memlock limit is %d KiB; give the process CAP_IPC_LOCK or raise it with `ulimit -l`",
-			errMemlock, len(area)>>20, limit.Cur>>10)
+			err, len(area)>>20, limit.Cur>>10)
 	} else if err != nil {
 		return fmt.Errorf("registering the frames: %w", err)
 	}
 	return nil
 }
 
-var errMemlock = errors.New("too little lockable memory")
+var (
+	errMemlock = errors.New("too little lockable memory")
+	// The limit is for all of a user's registrations, such as that of a failed try at zero-copy.
+	errStillLocked = fmt.Errorf("%w, beside what this user has locked already", errMemlock)
+)
 
 func (s *Socket) prepare(ringSize int) error {
 	for _, name := range []int{unix.XDP_UMEM_FILL_RING, unix.XDP_UMEM_COMPLETION_RING, unix.XDP_RX_RING, unix.XDP_TX_RING} {
