@@ -31,6 +31,7 @@ type stream struct {
 	links   *Links
 	conn    net.Conn
 	backlog atomic.Int64 // bytes taken and not written
+	owed    atomic.Int64 // requests read, less the answers taken
 	wake    chan struct{}
 	done    chan struct{} // closed when both directions have ended
 
@@ -64,7 +65,9 @@ func (s *stream) Send(packet []byte) {
 	default:
 		s.waiting = append(s.waiting, packet...)
 		s.packets++
-		s.hold(len(packet))
+		if s.hold(len(packet)); !dataplane.OpensFace(packet) {
+			s.owed.Add(-1)
+		}
 	}
 }
 
@@ -173,6 +176,9 @@ func (s *stream) read(id dataplane.FaceID) error {
 			if broken != nil || size > len(rest) {
 				break
 			}
+			if dataplane.OpensFace(rest) {
+				s.owed.Add(1)
+			}
 			packets, rest = append(packets, dataplane.Inbound{Face: id, Packet: rest[:size]}), rest[size:]
 		}
 		if engine.Deliver(s.links.ctx, packets...) != nil {
@@ -195,13 +201,13 @@ func (s *stream) read(id dataplane.FaceID) error {
 }
 
 // linger keeps the face of a peer that has closed only its sending half, as netcat does, until its
-// Interests are answered. A peer that is gone altogether costs a face for at most as long.
+// requests are answered, or for a default lifetime. The PIT cannot tell: it knows nothing of a
+// packet that is still on its way to a worker or back.
 func (s *stream) linger(id dataplane.FaceID) error {
 	if info, _ := s.links.Face(id); info.OnDemand {
 		const look = 20 * time.Millisecond
-		for waited := time.Duration(0); waited < dataplane.DefaultLifetime && pause(s.links.ctx, look); waited += look {
-			if s.links.engine.FaceStats(id).Pending == 0 && s.backlog.Load() == 0 {
-				pause(s.links.ctx, look) // for the last answer's way through the engine
+		for waited := time.Duration(0); waited < dataplane.DefaultLifetime && (s.owed.Load() > 0 || s.backlog.Load() > 0); waited += look {
+			if !pause(s.links.ctx, look) {
 				break
 			}
 		}
