@@ -69,10 +69,9 @@ func TestALoadPastALimitChangesNothing(t *testing.T) {
 	request := fmt.Sprintf("POST /v1/routes/load HTTP/1.1\r\nHost: ccnxdp\r\nContent-Length: %d\r\n\r\n", routefile.MaxSize+1)
 	expectStatus(t, dialRouter(t, "unix", r.Socket(), request), http.StatusRequestEntityTooLarge)
 
-	cut := io.MultiReader(strings.NewReader(strings.Repeat("/x a\n", 70_000)), iotest.ErrReader(errors.New("cut short")))
-	if _, err := r.LoadRoutes(t.Context(), "r.txt", cut, nil); err == nil {
-		t.Error("half a file was loaded")
-	}
+	cut := io.MultiReader(strings.NewReader(strings.Repeat("/x a\n", 300_000)), iotest.ErrReader(errors.New("cut short")))
+	_, err := r.LoadRoutes(t.Context(), "r.txt", cut, nil)
+	mustContain(t, fmt.Sprint(err), "r.txt: cut short")
 	r.Stop() // it waits for the calls
 	r.Start()
 	expectRoutes(t, r)

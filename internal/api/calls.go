@@ -3,10 +3,13 @@ package api
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"io"
 	"iter"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 )
@@ -61,6 +64,30 @@ func (c *Client) SetStrategy(ctx context.Context, spec StrategySpec) (Route, err
 
 // LoadRoutes adds all the routes of a route file, or none. file names it in errors.
 func (c *Client) LoadRoutes(ctx context.Context, file string, text io.Reader, report func(Progress)) (Progress, error) {
+	body := &watchedReader{Reader: text}
+	result, err := c.loadRoutes(ctx, file, body, report)
+	if cause := body.failure.Load(); err != nil && cause != nil {
+		err = fmt.Errorf("%s: %w", file, *cause)
+	}
+	return result, err
+}
+
+// watchedReader keeps the error of a call's body. Once the answer has begun, net/http says only that
+// the connection is closed.
+type watchedReader struct {
+	io.Reader
+	failure atomic.Pointer[error]
+}
+
+func (w *watchedReader) Read(p []byte) (int, error) {
+	n, err := w.Reader.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		w.failure.Store(new(err))
+	}
+	return n, err
+}
+
+func (c *Client) loadRoutes(ctx context.Context, file string, text io.Reader, report func(Progress)) (Progress, error) {
 	r, err := c.Open(ctx, http.MethodPost, "/v1/routes/load?progress=true&file="+url.QueryEscape(file), text)
 	if err != nil {
 		return Progress{}, err

@@ -259,7 +259,8 @@ func TestTheManualHasEveryKeyAndItsExamplesAreRight(t *testing.T) {
 			t.Errorf("the manual does not have the key %s", key)
 		}
 	}
-	for _, block := range strings.Split(string(must(os.ReadFile("../../docs/configuration.md"))), "```toml\n")[1:] {
+	examples := string(must(os.ReadFile("../../docs/configuration.md"))) + string(must(os.ReadFile("../../docs/limits.md")))
+	for _, block := range strings.Split(examples, "```toml\n")[1:] {
 		example, _, _ := strings.Cut(block, "```")
 		if _, err := parse("example", []byte(example), "/c.sock"); err != nil {
 			t.Error(err)
