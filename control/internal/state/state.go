@@ -2,9 +2,10 @@
 // a bbolt file, so a change is whole and on disk before it returns. Routes are kept under the name
 // of their face, and so outlast a time without it. One goroutine uses a Store at a time.
 //
-// Format 1 has four buckets. "meta" has "version". "faces" maps a name to an api.FaceSpec in JSON.
-// "routes" has a bucket for each face, which maps "/" and a prefix's TLVs to the cost and then a
-// rank, in 32 and 64 bits, big-endian. "strategies" maps such a key to a strategy's word.
+// Format 2 has four buckets. "faces" maps a name to an api.FaceSpec in JSON. "routes" has a bucket
+// for each face, which maps "/" and a prefix's TLVs to the cost and then a rank, in 32 and 64 bits,
+// big-endian. "strategies" maps such a key to a strategy's word. "meta" has "version", and "sum" as
+// integrity.go describes. Format 1 has no sum, and gets one with its next change.
 package state
 
 import (
@@ -12,6 +13,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -28,12 +30,13 @@ import (
 // File is the store's name in its folder.
 const File = "state.db"
 
-const version = "1"
+const version, versionWithoutSum = "2", "1"
 
 var (
 	metaBucket, facesBucket, routesBucket, strategiesBucket = []byte("meta"), []byte("faces"), []byte("routes"), []byte("strategies")
 
-	versionKey = []byte("version")
+	versionKey, sumKey = []byte("version"), []byte("sum")
+
 	errDamaged = errors.New("it is damaged; move it away to start without the faces and routes that were added")
 )
 
@@ -42,6 +45,7 @@ type Store struct {
 	path string
 	lock *os.File
 	db   *bbolt.DB // nil while it rests
+	sum  uint64    // of the records on disk
 }
 
 // Route is a stored next hop.
@@ -52,7 +56,8 @@ type Route struct {
 	Rank   uint64 // orders a prefix's next hops as they were added
 }
 
-// Open opens or makes the store in dir, and keeps other routers out of it.
+// Open opens or makes the store in dir, and keeps other routers out of it. It writes nothing to a
+// store that is there, so a full disk does not stop it and a damaged file stays as it was found.
 func Open(dir string) (*Store, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
@@ -65,16 +70,46 @@ func Open(dir string) (*Store, error) {
 	if err = unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
 		err = fmt.Errorf("another router is using %s; stop it, or give this one its own control_socket and state_dir", dir)
 	} else if err == nil {
-		err = s.Update(func(tx Tx) error { return tx.prepare() })
+		err = s.createIfMissing()
 	}
 	if err == nil {
-		err = lock.Sync() // for the name of a new file
+		err = s.View(s.verify)
 	}
 	if err != nil {
 		s.Close()
 		return nil, err
 	}
 	return s, nil
+}
+
+// createIfMissing gives the file its name only once it is whole.
+func (s *Store) createIfMissing() error {
+	if _, err := os.Lstat(s.path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	draft := s.path + ".new"
+	_ = os.Remove(draft) // a crash may have left one
+	defer os.Remove(draft)
+	db, err := bbolt.Open(draft, 0o600, nil)
+	if err == nil {
+		err = errors.Join(db.Update(prepare), db.Close())
+	}
+	if err == nil {
+		err = os.Rename(draft, s.path)
+	}
+	if err != nil {
+		return fmt.Errorf("making %s: %w", s.path, err)
+	}
+	return s.lock.Sync()
+}
+
+func prepare(tx *bbolt.Tx) error {
+	for _, name := range [][]byte{metaBucket, facesBucket, routesBucket, strategiesBucket} {
+		if _, err := tx.CreateBucket(name); err != nil {
+			return err
+		}
+	}
+	return Tx{tx, new(uint64)}.seal()
 }
 
 // Close closes the store.
@@ -92,47 +127,59 @@ func (s *Store) Rest() {
 }
 
 // Update runs change, and stores all that it did or nothing.
-func (s *Store) Update(change func(Tx) error) error { return s.run((*bbolt.DB).Update, change) }
+func (s *Store) Update(change func(Tx) error) error {
+	sum := s.sum
+	err := s.run((*bbolt.DB).Update, &sum, func(tx Tx) error {
+		if err := change(tx); err != nil {
+			return err
+		}
+		return tx.seal()
+	})
+	if err == nil {
+		s.sum = sum
+	}
+	return err
+}
 
 // View runs read.
-func (s *Store) View(read func(Tx) error) error { return s.run((*bbolt.DB).View, read) }
+func (s *Store) View(read func(Tx) error) error { return s.run((*bbolt.DB).View, nil, read) }
 
-func (s *Store) run(begin func(*bbolt.DB, func(*bbolt.Tx) error) error, work func(Tx) error) (err error) {
+func (s *Store) run(begin func(*bbolt.DB, func(*bbolt.Tx) error) error, sum *uint64, work func(Tx) error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true)) // a file that was cut short is mapped past its end
 	defer func() {
 		if cause := recover(); cause != nil { // which is how bbolt reports a bad page
 			err = fmt.Errorf("%v: %w", cause, errDamaged)
-		} else if errors.Is(err, bbolterrors.ErrInvalid) || errors.Is(err, bbolterrors.ErrChecksum) {
-			err = fmt.Errorf("%w: %w", err, errDamaged)
 		}
 		if err != nil {
 			err = fmt.Errorf("%s: %w", s.path, err)
 		}
 	}()
 	if s.db == nil {
-		if s.db, err = bbolt.Open(s.path, 0o600, &bbolt.Options{Timeout: 5 * time.Second, FreelistType: bbolt.FreelistMapType}); err != nil {
+		if s.db, err = openDB(s.path); err != nil {
 			return err
 		}
 	}
-	return begin(s.db, func(tx *bbolt.Tx) error { return work(Tx{tx}) })
+	return begin(s.db, func(tx *bbolt.Tx) error { return work(Tx{tx, sum}) })
+}
+
+// openDB opens a file that is there. Left to itself, bbolt makes a new store of an empty or missing one.
+func openDB(path string) (*bbolt.DB, error) {
+	if info, err := os.Stat(path); err != nil {
+		return nil, errors.Unwrap(err)
+	} else if info.Size() == 0 {
+		return nil, fmt.Errorf("the file is empty: %w", errDamaged)
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: 5 * time.Second, FreelistType: bbolt.FreelistMapType})
+	if _, ofSystem := errors.AsType[unix.Errno](err); err != nil && !ofSystem && !errors.Is(err, bbolterrors.ErrTimeout) {
+		err = fmt.Errorf("%w: %w", err, errDamaged)
+	}
+	return db, err
 }
 
 // Tx is a transaction.
-type Tx struct{ tx *bbolt.Tx }
-
-func (t Tx) prepare() error {
-	if meta := t.tx.Bucket(metaBucket); meta != nil {
-		if found := meta.Get(versionKey); string(found) != version {
-			return fmt.Errorf("it has format %.20q, and this program reads format %s; use the ccnxdp that wrote it", found, version)
-		}
-		return nil
-	}
-	for _, name := range [][]byte{metaBucket, facesBucket, routesBucket, strategiesBucket} {
-		if _, err := t.tx.CreateBucket(name); err != nil {
-			return err
-		}
-	}
-	return t.tx.Bucket(metaBucket).Put(versionKey, []byte(version))
+type Tx struct {
+	tx  *bbolt.Tx
+	sum *uint64
 }
 
 func prefixKey(prefix ccnx.Name) []byte { return []byte("/" + prefix.Wire()) }
@@ -155,7 +202,7 @@ func (t Tx) PutFace(face api.FaceSpec) error {
 	if err != nil {
 		return err
 	}
-	return t.tx.Bucket(facesBucket).Put([]byte(face.Name), value)
+	return t.shelf(facesBucket).put([]byte(face.Name), value)
 }
 
 // Knows reports whether there is a face of this name, or a route to one.
@@ -165,12 +212,17 @@ func (t Tx) Knows(face string) bool {
 
 // DeleteFace removes a face and the routes to it.
 func (t Tx) DeleteFace(name string) error {
-	if routes := t.tx.Bucket(routesBucket); routes.Bucket([]byte(name)) != nil {
-		if err := routes.DeleteBucket([]byte(name)); err != nil {
+	if routes := t.routesTo(name); routes.Bucket != nil {
+		sum, err := routes.total()
+		if err == nil {
+			err = t.tx.Bucket(routesBucket).DeleteBucket([]byte(name))
+		}
+		if err != nil {
 			return err
 		}
+		*t.sum -= sum
 	}
-	return t.tx.Bucket(facesBucket).Delete([]byte(name))
+	return t.shelf(facesBucket).delete([]byte(name))
 }
 
 // RouteFaces returns the names of the faces that routes lead to.
@@ -200,33 +252,32 @@ func (t Tx) Routes(face string, visit func(Route)) error {
 
 // PutRoute adds a route, or changes its cost. Many are put quickly only in the order of their prefixes' bytes.
 func (t Tx) PutRoute(prefix ccnx.Name, face string, cost uint32) error {
-	routes := t.tx.Bucket(routesBucket)
-	bucket := routes.Bucket([]byte(face))
-	if bucket == nil {
+	routes, bucket := t.tx.Bucket(routesBucket), t.routesTo(face)
+	if bucket.Bucket == nil {
 		var err error
-		if bucket, err = routes.CreateBucket([]byte(face)); err != nil {
+		if bucket.Bucket, err = routes.CreateBucket([]byte(face)); err != nil {
 			return err
 		}
 	}
 	bucket.FillPercent = 0.9
 	key, value := prefixKey(prefix), binary.BigEndian.AppendUint32(make([]byte, 0, 12), cost)
 	if old := bucket.Get(key); len(old) == 12 {
-		return bucket.Put(key, append(value, old[4:]...))
+		return bucket.replace(key, old, append(value, old[4:]...))
 	}
 	rank, err := routes.NextSequence()
 	if err != nil {
 		return err
 	}
-	return bucket.Put(key, binary.BigEndian.AppendUint64(value, rank))
+	return bucket.replace(key, nil, binary.BigEndian.AppendUint64(value, rank))
 }
 
 // DeleteRoute removes a route, and reports whether it was there.
 func (t Tx) DeleteRoute(prefix ccnx.Name, face string) (bool, error) {
-	bucket := t.tx.Bucket(routesBucket).Bucket([]byte(face))
-	if bucket == nil || bucket.Get(prefixKey(prefix)) == nil {
+	bucket := t.routesTo(face)
+	if bucket.Bucket == nil || bucket.Get(prefixKey(prefix)) == nil {
 		return false, nil
 	}
-	if err := bucket.Delete(prefixKey(prefix)); err != nil {
+	if err := bucket.delete(prefixKey(prefix)); err != nil {
 		return false, err
 	}
 	if first, _ := bucket.Cursor().First(); first == nil {
@@ -249,7 +300,7 @@ func (t Tx) Strategies(visit func(prefix ccnx.Name, strategy string) error) erro
 // PutStrategy sets a prefix's strategy, or unsets it if strategy is empty.
 func (t Tx) PutStrategy(prefix ccnx.Name, strategy string) error {
 	if strategy == "" {
-		return t.tx.Bucket(strategiesBucket).Delete(prefixKey(prefix))
+		return t.shelf(strategiesBucket).delete(prefixKey(prefix))
 	}
-	return t.tx.Bucket(strategiesBucket).Put(prefixKey(prefix), []byte(strategy))
+	return t.shelf(strategiesBucket).put(prefixKey(prefix), []byte(strategy))
 }

@@ -6,10 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"go.etcd.io/bbolt"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/internal/api"
@@ -61,7 +64,8 @@ func contents(t *testing.T, s *Store) string {
 }
 
 func TestChangesAreWholeAndLast(t *testing.T) {
-	s := open(t, t.TempDir())
+	dir := t.TempDir()
+	s := open(t, dir)
 	check(t, s.Update(fill))
 	if err := s.Update(func(tx Tx) error { return errors.Join(tx.DeleteFace("up"), io.EOF) }); !errors.Is(err, io.EOF) {
 		t.Fatal(err)
@@ -77,22 +81,97 @@ func TestChangesAreWholeAndLast(t *testing.T) {
 		}
 		return errors.Join(err, tx.DeleteFace("up"), tx.PutStrategy(ccnx.MustParseName("/a"), ""))
 	}))
-	if got := contents(t, s); got != "" {
+	s.Close()
+	if got := contents(t, open(t, dir)); got != "" {
 		t.Errorf("got %s", got)
 	}
 }
 
-func TestFormatOneOpens(t *testing.T) {
-	packed, err := os.ReadFile("testdata/state-v1.db.gz")
-	check(t, err)
-	r, err := gzip.NewReader(bytes.NewReader(packed))
-	check(t, err)
-	sample, err := io.ReadAll(r)
-	check(t, err)
+// The checks at the start must never refuse a store that is sound.
+func TestRandomChangesLeaveAStoreThatOpens(t *testing.T) {
+	dir, random := t.TempDir(), rand.New(rand.NewPCG(3, 4))
+	for range 30 {
+		s := open(t, dir)
+		for range 1 + random.IntN(2) {
+			face, from, adding := fmt.Sprint(random.IntN(2)), random.IntN(500), random.IntN(2) == 0
+			check(t, s.Update(func(tx Tx) (err error) {
+				if random.IntN(20) == 0 {
+					err = tx.DeleteFace(face)
+				}
+				for i, end := from, from+random.IntN(1<<random.IntN(11)); i < end && err == nil; i++ {
+					prefix := ccnx.MustParseName(fmt.Sprintf("/%04d/%s", i, strings.Repeat("x", 1+i%7*i%4000)))
+					if adding {
+						err = tx.PutRoute(prefix, face, random.Uint32())
+					} else {
+						_, err = tx.DeleteRoute(prefix, face)
+					}
+				}
+				return err
+			}))
+		}
+		s.Close()
+	}
+}
+
+func holding(t *testing.T, file []byte) (dir string) {
+	dir = t.TempDir()
+	check(t, os.WriteFile(filepath.Join(dir, File), file, 0o600))
+	return dir
+}
+
+func TestEachFormatOpensAndTakesChanges(t *testing.T) {
+	for _, format := range []string{versionWithoutSum, version} {
+		packed, err := os.ReadFile("testdata/state-v" + format + ".db.gz")
+		check(t, err)
+		r, err := gzip.NewReader(bytes.NewReader(packed))
+		check(t, err)
+		sample, err := io.ReadAll(r)
+		check(t, err)
+		dir := holding(t, sample)
+		for range 2 {
+			s := open(t, dir)
+			if got := contents(t, s); got != filled {
+				t.Errorf("format %s: got %s", format, got)
+			}
+			check(t, s.Update(fill))
+			s.Close()
+		}
+	}
+}
+
+// A bit may also be one that nothing uses, or one of the older meta page.
+func TestAFlippedBitIsFoundOrHarmless(t *testing.T) {
 	dir := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(dir, File), sample, 0o600))
-	if got := contents(t, open(t, dir)); got != filled {
-		t.Errorf("got %s", got)
+	s := open(t, dir)
+	check(t, s.Update(func(tx Tx) (err error) {
+		for i := range 400 {
+			err = errors.Join(err, tx.PutRoute(ccnx.MustParseName(fmt.Sprint("/many/", i)), "up", 1))
+		}
+		return errors.Join(err, fill(tx))
+	}))
+	check(t, s.Update(fill)) // bbolt goes back by one change if it takes a meta page for half written
+	want, size := contents(t, s), 0
+	check(t, s.View(func(tx Tx) error { size = int(tx.tx.Size()); return nil }))
+	whole, err := os.ReadFile(filepath.Join(dir, File))
+	check(t, err)
+
+	random, page, found := rand.New(rand.NewPCG(1, 2)), os.Getpagesize(), 0
+	for range 400 {
+		damaged, at := bytes.Clone(whole), random.IntN(size/page)*page+random.IntN([]int{32, page}[random.IntN(2)])
+		damaged[at] ^= 1 << random.IntN(8)
+		s, err := Open(holding(t, damaged))
+		if errors.Is(err, errDamaged) {
+			found++
+			continue
+		}
+		check(t, err)
+		if contents(t, s) != want {
+			t.Errorf("damage at byte %d changes the contents", at)
+		}
+		s.Close()
+	}
+	if found == 0 {
+		t.Error("no damage was found")
 	}
 }
 
@@ -106,19 +185,17 @@ func TestRefusals(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir)
 	check(t, s.Update(fill))
-	check(t, s.Update(func(tx Tx) error { return tx.tx.Bucket(metaBucket).Put(versionKey, []byte("2")) }))
+	check(t, s.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(metaBucket).Put(versionKey, []byte("3")) }))
 	s.Rest()
 	refused(dir, "another router")
 	s.Close()
-	refused(dir, `it has format "2"`)
+	refused(dir, `it has format "3"`)
 
 	path := filepath.Join(dir, File)
 	whole, err := os.ReadFile(path)
 	check(t, err)
 	metaPages := 2 * os.Getpagesize()
-	for _, damaged := range [][]byte{bytes.Repeat([]byte("text"), 10_000), whole[:metaPages], append(whole[:metaPages:metaPages], make([]byte, len(whole))...)} {
-		dir := t.TempDir()
-		check(t, os.WriteFile(filepath.Join(dir, File), damaged, 0o600))
-		refused(dir, "it is damaged")
+	for _, damaged := range [][]byte{nil, bytes.Repeat([]byte("text"), 10_000), whole[:metaPages], append(whole[:metaPages:metaPages], make([]byte, len(whole))...)} {
+		refused(holding(t, damaged), "it is damaged")
 	}
 }
