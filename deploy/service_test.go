@@ -99,7 +99,8 @@ func (s *service) start() {
 		options = append(options, fmt.Sprintf("--inject=%s:error=%s", s.refused, s.unit["SystemCallErrorNumber"][0]))
 	}
 	s.cmd = exec.Command(testenv.Command(s.t, "strace"), append(options, s.confined(s.unit.words("ExecStart")...)...)...)
-	s.cmd.Env = []string{"NOTIFY_SOCKET=" + s.root + "/notify", "WATCHDOG_USEC=15000000"}
+	s.cmd.Env = append(s.unit.words("Environment"), "NOTIFY_SOCKET="+s.root+"/notify", "WATCHDOG_USEC=15000000")
+	s.cmd.Dir = s.root // where it may not write a core file
 	s.cmd.Stderr = &s.log
 	must(s.t, s.host.Start(s.cmd))
 	s.t.Cleanup(func() {
@@ -152,6 +153,15 @@ func (s *service) stop(mustHaveCalled ...string) {
 	}
 }
 
+// crash does to the service what the watchdog does, and checks that systemd would start it again.
+func (s *service) crash() {
+	must(s.t, s.cmd.Process.Signal(syscall.SIGABRT))
+	_ = s.cmd.Wait() // the status tells
+	if status := s.cmd.ProcessState.ExitCode(); status == 0 || slices.Contains(s.unit.words("RestartPreventExitStatus"), fmt.Sprint(status)) {
+		s.t.Errorf("a crash ends with status %d, after which the service stays down", status)
+	}
+}
+
 func connect(t *testing.T, router, peer *lab.Host, name, network string) {
 	must(t, lab.Veth{A: lab.End{Host: router, Name: name, Addrs: []string{network + ".1/24"}}, B: lab.End{Host: peer, Name: "eth0", Addrs: []string{network + ".2/24"}}}.Create())
 }
@@ -196,6 +206,8 @@ func TestRouterForwardsWithOnlyTheUnitsRights(t *testing.T) {
 	scrape(t, host, status.Metrics)
 	s.await("WATCHDOG=1")
 	s.stop("bpf", "AF_XDP", "sched_setaffinity", "fdatasync")
+	s.start()
+	s.crash()
 }
 
 func TestHandleServerServesWithOnlyTheUnitsRights(t *testing.T) {
@@ -212,4 +224,6 @@ func TestHandleServerServesWithOnlyTheUnitsRights(t *testing.T) {
 	s.run(program, "handle", "backup", "-", "--dir", s.root+dir)
 	scrape(t, s.host, "127.0.0.1:9697")
 	s.stop("fdatasync", "AF_INET")
+	s.start()
+	s.crash()
 }
