@@ -31,7 +31,7 @@ contents:
   - { src: "${STAGE}/zsh", dst: /usr/share/zsh/vendor-completions/_ccnxdp, expand: true }
   - { src: "${STAGE}/fish", dst: /usr/share/fish/vendor_completions.d/ccnxdp.fish, expand: true }
   - { src: "${STAGE}/copyright", dst: /usr/share/doc/ccnxdp/copyright, expand: true }
-  - { src: docs/, dst: /usr/share/doc/ccnxdp/ }
+  - { src: docs, dst: /usr/share/doc/ccnxdp, type: tree }
   - { src: deploy/wireshark/ccnx.lua, dst: /usr/share/ccnxdp/wireshark/ccnx.lua }
   - { src: deploy/monitoring/alerts.yml, dst: /usr/share/ccnxdp/monitoring/alerts.yml }
   - { src: deploy/monitoring/dashboard.json, dst: /usr/share/ccnxdp/monitoring/dashboard.json }
