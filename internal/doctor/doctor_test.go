@@ -41,6 +41,9 @@ func server(t *testing.T) (Machine, Device) {
 		files[fmt.Sprintf("sys/kernel/irq/%d/actions", 98+i)] = action
 		files[fmt.Sprintf("proc/irq/%d/effective_affinity_list", 98+i)] = fmt.Sprint(3 + i)
 	}
+	// One may use any CPU and has settled; one was given a CPU, and has not fired since.
+	files["proc/irq/99/smp_affinity_list"] = "0-15"
+	files["proc/irq/100/smp_affinity_list"], files["proc/irq/100/effective_affinity_list"] = "5", "0"
 	root := tree(t.TempDir())
 	for name, text := range files {
 		must(t, os.MkdirAll(filepath.Dir(root.path(name)), 0o755))

@@ -140,9 +140,10 @@ func (t tree) queueIRQs(bus string) (irqs []irq) {
 		if err != nil || action == "" || slices.ContainsFunc([]string{"async", "misc", "config", "fdir", "ctrl", "mgmnt", "output", "-tx-"}, has) {
 			continue
 		}
-		cpus := parseCPUs(readLine(t.path("proc/irq", vector.Name(), "effective_affinity_list")))
-		if len(cpus) == 0 {
-			cpus = parseCPUs(readLine(t.path("proc/irq", vector.Name(), "smp_affinity_list")))
+		// An interrupt that was given one CPU moves there only when it next fires.
+		cpus := parseCPUs(readLine(t.path("proc/irq", vector.Name(), "smp_affinity_list")))
+		if now := parseCPUs(readLine(t.path("proc/irq", vector.Name(), "effective_affinity_list"))); len(cpus) != 1 && len(now) > 0 {
+			cpus = now
 		}
 		irqs = append(irqs, irq{number, cpus})
 	}
