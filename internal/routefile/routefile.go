@@ -171,7 +171,7 @@ func (s *Set) Parse(file string, text io.Reader, progress func(routes int)) erro
 	return nil
 }
 
-var errShape = errors.New("a line is PREFIX FACE [COST], or PREFIX udp|tcp HOST[:PORT]...")
+var errShape = errors.New("a line is PREFIX FACE [COST], or PREFIX udp|tcp and one or more of HOST[:PORT]")
 
 func (s *Set) parseLine(fields []string, at Place) error {
 	if len(fields) == 0 {
