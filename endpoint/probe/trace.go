@@ -75,19 +75,25 @@ func (t Trace) Run(ctx context.Context, conn Conn) ([]Path, error) {
 		err = conn.Send(packet)
 	}
 	var paths []Path
+	var unreadable error
 	for err == nil && (len(paths) == 0 || t.Flags&ccninfo.FlagFull != 0 && len(paths) < maxPaths) {
 		select {
 		case <-ctx.Done():
 			err = context.Cause(ctx)
 		case a := <-arrivals:
-			if m, _ := ccninfo.Decode(a.packet); m != nil && answers(m, request) {
+			if m, fault := ccninfo.Decode(a.packet); fault == nil && answers(m, request) {
 				paths = append(paths, t.path(request, m, a.packet, a.time.Sub(start)))
+			} else if fault != nil && a.err == nil {
+				unreadable = fault
 			}
 			err = a.err
 		}
 	}
 	if len(paths) > 0 {
 		return paths, nil
+	}
+	if unreadable != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		return nil, fmt.Errorf("no readable reply in %v: %w", t.Timeout, unreadable)
 	}
 	return nil, err
 }

@@ -1,8 +1,11 @@
 package probe
 
 import (
+	"errors"
+	"io"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/ccnxdp/ccnxdp/codec/ccninfo"
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
@@ -23,4 +26,31 @@ func TestOnlyKnownFiguresArePrinted(t *testing.T) {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
+}
+
+// cutter answers each request with a Reply whose message runs past the packet's end.
+type cutter chan []byte
+
+func (c cutter) Send(packet []byte) error {
+	packet[1]++
+	packet[packet[7]+3]++
+	c <- packet
+	return nil
+}
+
+func (c cutter) Receive() ([]byte, error) {
+	if packet, ok := <-c; ok {
+		return packet, nil
+	}
+	return nil, io.EOF
+}
+
+func TestAMalformedReplyIsNotTakenForSilence(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		conn, name := make(cutter, 1), ccnx.Name{}.Append(ccnx.NameSegment("a"))
+		defer close(conn)
+		if _, err := (Trace{Name: name, User: name}).Run(t.Context(), conn); !errors.Is(err, ccnx.ErrMalformed) {
+			t.Errorf("got %v", err)
+		}
+	})
 }
