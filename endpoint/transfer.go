@@ -79,6 +79,8 @@ type transfer struct {
 	head *item
 	scan *item // no item before it is expanding
 
+	spare *item // written items, for reuse; what still points to one checks its state first
+
 	resumed time.Time // when the output last held the transfer up
 
 	inbox    *inbox
@@ -254,13 +256,23 @@ func (t *transfer) fill(now time.Time) {
 			continue
 		}
 		// The item becomes the request, and a new one after it takes the cursor over.
-		rest := &item{state: expanding, cursor: it.cursor, cost: it.cost, after: it.after}
+		rest := t.newItem()
+		*rest = item{state: expanding, cursor: it.cursor, cost: it.cost, after: it.after}
 		*it = item{request: request{link: link, inbox: t.inbox, item: it}, from: it.cursor, after: rest, first: now}
 		t.open++
 		it.timed = !t.c.pending.add(&it.request)
 		t.launch(it, now, it.timed) // a file may hold the same object many times
 	}
 	t.c.send(t.outgoing)
+}
+
+func (t *transfer) newItem() *item {
+	it := t.spare
+	if it == nil {
+		return new(item)
+	}
+	t.spare = it.after
+	return it
 }
 
 func (t *transfer) resend(it *item, now time.Time) {
@@ -308,7 +320,8 @@ func (t *transfer) write(ctx context.Context) (done bool, err error) {
 		if t.head, t.held = it.after, t.held-it.cost; t.scan == it {
 			t.scan = t.head
 		}
-		it.after = nil
+		*it = item{state: spent, after: t.spare}
+		t.spare = it
 	}
 	return true, t.layout.finish()
 }

@@ -89,6 +89,26 @@ func TestCongestionControl(t *testing.T) {
 	}
 }
 
+func TestAShortPathGetsNoWindowThatItCannotUse(t *testing.T) {
+	for rtt, want := range map[time.Duration]int{100 * time.Microsecond: nearWindow, 2 * time.Millisecond: 2 * nearWindow, time.Second: maxWindow} {
+		w, now := newWindow(rtt), time.Now()
+		for range 40 {
+			first := w.serial + 1
+			for w.hasRoom() {
+				w.send()
+			}
+			now = now.Add(rtt)
+			for serial := first; serial <= w.serial; serial++ {
+				w.inFlight--
+				w.answered(serial, true, rtt, now)
+			}
+		}
+		if w.size != want {
+			t.Errorf("at %v the window is %d, want %d", rtt, w.size, want)
+		}
+	}
+}
+
 func TestOutages(t *testing.T) {
 	for outage, want := range map[time.Duration]error{5 * time.Second: nil, time.Hour: ErrTimeout} {
 		for _, chunks := range []bool{false, true} {

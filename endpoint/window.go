@@ -6,6 +6,9 @@ const (
 	minWindow     = 4
 	initialWindow = 16
 	maxWindow     = 2048
+	// nearWindow is the most for each millisecond of the least round trip, and for any shorter one. That
+	// is over 5 Gbit/s; more would only stand in buffers, and push them out of the CPU's caches.
+	nearWindow = 512
 
 	initialRTO = 250 * time.Millisecond
 	minRTO     = 50 * time.Millisecond
@@ -120,6 +123,7 @@ func (w *window) endRound(now time.Time) {
 	default:
 		w.size = min(w.size+1+w.size/16, maxWindow)
 	}
+	w.size = min(w.size, max(nearWindow, int(w.base.Microseconds()*nearWindow/1000)))
 	if w.roundRTT > 0 && now.Sub(w.baseSince) > baseRTTAge {
 		w.base, w.baseSince = w.roundRTT, now
 	}
