@@ -40,6 +40,9 @@ func (w *worker) forward() {
 	w.wantEntries(0, min(part, len(batch)))
 	for i := 0; i < len(batch); i += part {
 		w.wantEntries(i+part, min(i+2*part, len(batch)))
+		if w.framesWanted < len(w.handed) {
+			w.wantFrames()
+		}
 		w.runPipelines(i, min(i+part, len(batch)))
 	}
 	w.fib.Leave()

@@ -38,6 +38,7 @@ func (w *worker) receiveFrames(q *rxQueue) bool {
 	if len(descs) == 0 {
 		return false
 	}
+	w.wantPlaces(len(descs))
 	w.scan(descs)
 	w.counters.received += uint64(len(descs))
 	var in *face // of the last frame, if frames like it need no screening

@@ -23,5 +23,5 @@ func (w *worker) scanNothing(descs []frame.Desc) {
 		mem.Want(&w.prefetch, w.stash.At(d.Addr))
 		mem.Want(&w.prefetch, w.stash.At(d.Addr+64))
 	}
-	w.prefetch.Fetch()
+	w.prefetch.FetchToWrite()
 }

@@ -56,12 +56,13 @@ TEXT ·scanAVX2(SB), NOSPLIT, $40-40
 	MOVQ DESC, CX
 
 fetch:
-	MOVL       (CX), AX
-	PREFETCHT0 (AREA)(AX*1)
-	PREFETCHT0 64(AREA)(AX*1)
-	ADDQ       $8, CX
-	CMPQ       CX, END
-	JB         fetch
+	MOVL (CX), AX
+	ADDQ AREA, AX
+	BYTE $0x0f; BYTE $0x0d; BYTE $0x08             // PREFETCHW (AX)
+	BYTE $0x0f; BYTE $0x0d; BYTE $0x48; BYTE $0x40 // PREFETCHW 64(AX)
+	ADDQ $8, CX
+	CMPQ CX, END
+	JB   fetch
 
 frame:
 	MOVL (DESC), FRAME

@@ -58,6 +58,9 @@ type worker struct {
 	polled      []unix.PollFd
 	blind       bool // some queue has no descriptor to poll
 
+	handed       []*packet // by other workers, for this step
+	framesWanted int       // how many of handed
+
 	descs    [batchSize]frame.Desc
 	batch    [batchSize]packet
 	filled   int // how many of batch
@@ -143,12 +146,11 @@ func (w *worker) step() bool {
 	w.policy, w.capture = w.engine.policy.Load(), w.engine.taps[tapCapture].Load()
 
 	busy := w.pit.Sweep(w.now, sweepBudget)
+	w.takeHandOffs()
 	for i := range w.rx {
 		busy = w.receiveFrames(&w.rx[i]) || busy
 	}
-	for _, from := range w.fromWorkers {
-		busy = w.receiveHandOffs(from) || busy
-	}
+	busy = w.receiveHandOffs() || busy
 	busy = w.receiveInbox() || busy
 	w.flush()
 	if !busy || w.counters.steps%1024 == 0 {

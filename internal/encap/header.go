@@ -65,10 +65,16 @@ func (h *Header) Size() int { return int(h.size) }
 // Write puts the headers for a packet of length bytes at the end of room, which the packet follows.
 // The flow picks the source port of a spreading link.
 func (h *Header) Write(room *[HeaderRoom]byte, length int, sum Sum, flow uint8) {
-	// Sixteen bytes at a time, since a longer copy is a call.
-	*(*[16]byte)(room[32:]) = [16]byte(h.bytes[32:])
-	*(*[16]byte)(room[48:]) = [16]byte(h.bytes[48:])
-	*(*[16]byte)(room[64:]) = [16]byte(h.bytes[64:])
+	// In pieces, since a longer copy is a call, and none before the frame, which would often be
+	// another cache line.
+	if h.size != etherSize+ip4Size+udpSize {
+		copy(room[HeaderRoom-h.size:], h.bytes[HeaderRoom-h.size:])
+	} else {
+		const start = atIP4 - etherSize
+		*(*[16]byte)(room[start:]) = [16]byte(h.bytes[start:])
+		*(*[16]byte)(room[48:]) = [16]byte(h.bytes[48:])
+		*(*[16]byte)(room[64:]) = [16]byte(h.bytes[64:])
+	}
 	udpLength := uint32(bits.ReverseBytes16(uint16(length + udpSize)))
 	switch h.ipSize {
 	case ip4Size:
@@ -76,8 +82,6 @@ func (h *Header) Write(room *[HeaderRoom]byte, length int, sum Sum, flow uint8) 
 		binary.LittleEndian.PutUint16(room[atIP4+2:], ipLength)
 		binary.LittleEndian.PutUint16(room[atIP4+10:], ^foldOnce(h.ipSum+uint32(ipLength)))
 	case ip6Size:
-		*(*[16]byte)(room[:]) = [16]byte(h.bytes[:])
-		*(*[16]byte)(room[16:]) = [16]byte(h.bytes[16:])
 		binary.LittleEndian.PutUint16(room[atIP6+4:], uint16(udpLength))
 	default:
 		return

@@ -22,3 +22,12 @@ func (f *Prefetcher) Fetch() {
 		f.count = 0
 	}
 }
+
+// FetchToWrite is Fetch for lines that another core wrote last and this one will write. It takes
+// them over in one exchange between the cores, where a read and then a write take two.
+func (f *Prefetcher) FetchToWrite() {
+	if f.count != 0 {
+		prefetchToWrite(&f.addrs[0], int(f.count))
+		f.count = 0
+	}
+}

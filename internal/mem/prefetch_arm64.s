@@ -13,3 +13,15 @@ loop:
 	SUBS   $1, R1, R1
 	BNE    loop
 	RET
+
+// func prefetchToWrite(addrs *uintptr, n int)
+TEXT ·prefetchToWrite(SB), NOSPLIT, $0-16
+	MOVD addrs+0(FP), R0
+	MOVD n+8(FP), R1
+
+loop:
+	MOVD.P 8(R0), R2
+	PRFM   (R2), PSTL1KEEP
+	SUBS   $1, R1, R1
+	BNE    loop
+	RET

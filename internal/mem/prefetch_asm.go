@@ -4,3 +4,6 @@ package mem
 
 //go:noescape
 func prefetch(addrs *uintptr, n int)
+
+//go:noescape
+func prefetchToWrite(addrs *uintptr, n int)

@@ -3,3 +3,5 @@
 package mem
 
 func prefetch(*uintptr, int) {}
+
+func prefetchToWrite(*uintptr, int) {}

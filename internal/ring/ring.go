@@ -74,6 +74,12 @@ func (r *Of[T]) Add() *T {
 	return &r.items[(r.head-1)&uint64(len(r.items)-1)]
 }
 
+// Ahead returns up to n of the places that Add would give next, for the producer to prefetch.
+func (r *Of[T]) Ahead(n int) []T {
+	at := int(r.head) & (len(r.items) - 1)
+	return r.items[at:min(at+n, len(r.items))]
+}
+
 // Take returns up to limit values, which are the consumer's until Release.
 func (r *Of[T]) Take(limit int) []T {
 	if r.Empty() {
