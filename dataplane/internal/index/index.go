@@ -7,7 +7,6 @@ package index
 
 import (
 	"iter"
-	"math/bits"
 	"sync/atomic"
 
 	"github.com/ccnxdp/ccnxdp/internal/mem"
@@ -63,7 +62,12 @@ func Tag(hash uint64) uint64 { return max(hash&0xff, 1) }
 // zeroes has the top bit of each slot's byte set where x has a zero byte.
 func zeroes(x uint64) uint64 { return ^(x&^highBits + (highBits - lowBits) | x) & highBits }
 
-func firstSlot(match uint64) uint32 { return uint32(bits.TrailingZeros64(match)) >> 3 }
+// firstZero is zeroes in fewer steps, and right up to the lowest bit that it sets.
+func firstZero(x uint64) uint64 { return (x - lowBits) &^ x & highBits }
+
+// firstSlot is zero for no match. It multiplies, since the bit scan that every amd64 CPU has is
+// microcode on AMD's.
+func firstSlot(match uint64) uint32 { return uint32(match & -match >> 7 * 0x0001_0203_0405_0000 >> 56) }
 
 // Want adds the bucket of hash to f.
 func (t *Table) Want(f *mem.Prefetcher, hash uint64) { mem.Want(f, t.Bucket(hash)) }
@@ -73,7 +77,7 @@ func (t *Table) Want(f *mem.Prefetcher, hash uint64) { mem.Want(f, t.Bucket(hash
 func (t *Table) Likely(hash uint64) (ref uint32, more bool) {
 	b := t.Bucket(hash)
 	tags := atomic.LoadUint64(&b.tags)
-	if match := zeroes(tags ^ Tag(hash)*lowBits); match != 0 {
+	if match := firstZero(tags ^ Tag(hash)*lowBits); match != 0 {
 		return atomic.LoadUint32(mem.Index(b.refs[:], firstSlot(match))), true
 	}
 	return 0, tags >= overflowUnit
@@ -110,16 +114,22 @@ func (t *Table) Insert(hash uint64, ref uint32) Spot {
 	}
 }
 
-// Lacks, Vacancies, Put and Spot are Likely and Insert for a bucket that has not overflowed, in
+// Lacks, Vacancies, Guess, Put and Spot are Likely and Insert for a bucket that has not overflowed, in
 // pieces small enough to be inlined. They are not for a table that others read.
 
 // Lacks reports that the table has no reference with this tag whose first bucket is b.
 func (b *Bucket) Lacks(tag uint64) bool {
-	return zeroes(b.tags^tag*lowBits) == 0 && b.tags < overflowUnit
+	return firstZero(b.tags^tag*lowBits) == 0 && b.tags < overflowUnit
 }
 
 // Vacancies is zero for a full bucket.
-func (b *Bucket) Vacancies() uint64 { return zeroes(b.tags) }
+func (b *Bucket) Vacancies() uint64 { return firstZero(b.tags) }
+
+// Guess is Likely without a branch. Where no tag matches it returns zero or any reference that the
+// table ever had.
+func (b *Bucket) Guess(tag uint64) uint32 {
+	return *mem.Index(b.refs[:], firstSlot(firstZero(b.tags^tag*lowBits)))
+}
 
 // Put takes a vacancy, and returns its slot.
 func (b *Bucket) Put(vacancies, tag uint64, ref uint32) uint32 {

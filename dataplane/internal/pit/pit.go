@@ -105,9 +105,9 @@ func (t *Table) Hash(nameHash uint64, keyID, digest []byte) uint64 {
 // WantBucket and WantEntry prefetch for Find, one stage after the other.
 func (t *Table) WantBucket(f *mem.Prefetcher, hash uint64) { t.index.Want(f, hash) }
 
-// WantEntry follows WantBucket, and returns the entry that the hash probably stands for, or zero.
+// WantEntry follows WantBucket, and returns the entry that the hash probably stands for.
 func (t *Table) WantEntry(f *mem.Prefetcher, hash uint64) Ref {
-	ref, _ := t.index.Likely(hash)
+	ref := t.index.Bucket(hash).Guess(index.Tag(hash))
 	e := mem.Index(t.entries, ref)
 	mem.Want(f, e)
 	mem.Want(f, &e.bytes)
