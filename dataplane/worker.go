@@ -22,8 +22,9 @@ const (
 	batchSize = 64
 	// sweepBudget is how many PIT entries one step looks at for expiry. It is above what a step adds.
 	sweepBudget = 1024
-	// spinTime is how long a worker looks for more work before it sleeps. A wake-up costs about as much.
-	spinTime = 50 * time.Microsecond
+	// A worker looks for more work for minSpin before it sleeps, since a wake-up costs about as much.
+	// Work earns it as long again, up to maxSpin, so that it stays awake between the bursts of a load.
+	minSpin, maxSpin = 50 * time.Microsecond, 2 * time.Millisecond
 
 	framesPerWorker = frame.StashSize + handOffFrames + 2*batchSize
 )
@@ -121,16 +122,17 @@ func (w *worker) run(pinned chan<- error) {
 	}
 	pinned <- err
 
-	var lastWork time.Duration
+	var spin time.Duration // that is left
 	for wasBusy := false; !w.stopping.Load(); {
 		before := w.elapsed
 		busy := w.step()
-		if wasBusy {
-			w.counters.busy += uint64(w.elapsed - before)
+		if took := w.elapsed - before; wasBusy {
+			w.counters.busy += uint64(took)
+			spin = min(max(spin+took, minSpin), maxSpin)
+		} else {
+			spin -= took
 		}
-		if wasBusy = busy; busy {
-			lastWork = w.elapsed
-		} else if w.elapsed-lastWork >= spinTime {
+		if wasBusy = busy; !busy && spin <= 0 {
 			w.sleep()
 		}
 	}
