@@ -10,7 +10,7 @@ import (
 
 // The express lanes are the two pipelines for the packets that are most of all traffic: a first,
 // unrestricted Interest from a remote face with one next hop on a port, and the object that answers
-// it. They take a third of the instructions. Each either does all that its pipeline would have done
+// it. They skip all that cannot apply. Each either does all that its pipeline would have done
 // with a packet, or changes nothing and leaves the packet to it.
 
 // lane remembers, within a batch, what has been worked out for earlier packets.

@@ -138,7 +138,7 @@ func (t *faceTable) get(id FaceID) *face {
 
 func (t *faceTable) chain(peer *encap.Peer) *atomic.Pointer[peerLink] {
 	hi, lo, rest := peer.Words()
-	return &t.byPeer[uint16(t.key.Pair(lo, hi^rest))]
+	return &t.byPeer[uint16(t.key.Pair(t.key.Pair(lo, hi), rest))]
 }
 
 func (t *faceTable) find(peer *encap.Peer) *face {

@@ -53,7 +53,7 @@ func (w *worker) runPipelines(i, end int) {
 		switch p, s := &w.batch[uint(i)%batchSize], &w.stages[uint(i)%batchSize]; p.view.Type {
 		case ccnx.TypeInterest:
 			if !w.expressInterest(p, s) {
-				w.settle(p, w.interest(p, s))
+				w.settleInterest(p, w.interest(p, s))
 			}
 		case ccnx.TypeObject:
 			if !w.expressObject(p, s) {

@@ -68,6 +68,9 @@ func (w *worker) interest(p *packet, s *stage) Drop {
 		}
 		e.Turn = c.turn
 	} else if lifetime != 0 {
+		if c.digest != nil && !w.pit.TakesDigest(s.digestHash) {
+			return DropPITFull
+		}
 		if refusal := w.pitRefusal(in, len(b)); refusal != 0 {
 			return refusal
 		}
@@ -146,16 +149,20 @@ type repeat struct {
 	hash  uint32
 	since pit.Time
 	count uint8
+	cut   bool
 }
 
 // circles ends loops of local faces, as between routers on one host. HopLimit does not go down
 // there, and an Interest that comes round again counts as a retransmission.
 func (w *worker) circles(hash uint64) bool {
 	r := &w.repeats[uint8(hash)]
-	if r.hash != uint32(hash>>32) || w.now-r.since > 1000 {
+	switch other := r.hash != uint32(hash>>32); {
+	case r.count == 0, w.now-r.since > 1000, other && r.cut:
 		*r = repeat{hash: uint32(hash >> 32), since: w.now}
+	case other:
+		return false // its turn comes when the one that has the place is cut
 	}
-	if r.count == ccnx.DefaultHopLimit {
+	if r.cut = r.count == ccnx.DefaultHopLimit; r.cut {
 		return true
 	}
 	r.count++

@@ -52,7 +52,7 @@ func (m *model) receive(from int, b []byte) {
 	p, _ := ccnx.Decode(b)
 	switch p.Type {
 	case ccnx.TypeInterest:
-		if code := m.interest(from, p); code != 0 {
+		if code := m.interest(from, p); code != 0 && (m.local[from] || !m.awaits(from, p.Interest)) {
 			m.send(from, returned(b, code))
 		}
 	case ccnx.TypeObject:
@@ -60,6 +60,16 @@ func (m *model) receive(from int, b []byte) {
 	default:
 		m.interestReturn(from, p.Interest)
 	}
+}
+
+// awaits reports whether a face has asked before, and some next hop may yet answer.
+func (m *model) awaits(from int, i *ccnx.Interest) bool {
+	e := m.pit[i.Link()]
+	if e == nil {
+		return false
+	}
+	_, asked := e.previous[from]
+	return asked && slices.Contains(slices.Collect(maps.Values(e.awaited)), true)
 }
 
 func (m *model) send(to int, b []byte) { m.out[to] = append(m.out[to], b) }

@@ -17,6 +17,9 @@ func (w *worker) interestReturn(p *packet) Drop {
 	if ref == 0 || w.pit.NextHop(w.pit.Entry(ref), uint32(p.face)) != pit.Awaited {
 		return DropUnexpectedReturn
 	}
+	if ccnx.ReturnCode(b[hopLimitAt+1]) == ccnx.ReturnHopLimit && b[hopLimitAt] < w.pit.Entry(ref).HopLimit {
+		return DropUnexpectedReturn // it says nothing of the copy that may go farther
+	}
 	w.pit.SetNextHop(w.pit.Entry(ref), uint32(p.face), pit.Returned)
 	w.askDecision(ref, b[hopLimitAt+1])
 	return returnAccepted
@@ -88,13 +91,8 @@ func (w *worker) applyDecision(note ring.Note, interest []byte) {
 // unless some next hop may yet answer.
 func (w *worker) giveUp(ref pit.Ref, code uint8) {
 	e := w.pit.Entry(ref)
-	for hop := range w.pit.Hops(e) {
-		if hop.Role != pit.Awaited {
-			continue
-		}
-		if out := w.faces.get(FaceID(hop.Face)); out != nil && out.state == FaceUp {
-			return
-		}
+	if w.mayBeAnswered(e) {
+		return
 	}
 	interest := w.pit.Interest(e)
 	for hop := range w.pit.Hops(e) {
@@ -104,6 +102,28 @@ func (w *worker) giveUp(ref pit.Ref, code uint8) {
 		}
 	}
 	w.pit.Remove(ref)
+}
+
+func (w *worker) mayBeAnswered(e *pit.Entry) bool {
+	for hop := range w.pit.Hops(e) {
+		if out := w.faces.get(FaceID(hop.Face)); hop.Role == pit.Awaited && out != nil && out.state == FaceUp {
+			return true
+		}
+	}
+	return false
+}
+
+// settleInterest sends no return for a refused retransmission whose first copy may yet be answered:
+// the router before would clear its entry for all its consumers.
+func (w *worker) settleInterest(p *packet, fate Drop) {
+	if in := w.faces.get(p.face); fate < forwarded && in != nil && !in.local {
+		if ref := w.findPending(p.hash, &p.view, w.bytes(p)); ref != 0 && w.pit.IsPrevious(w.pit.Entry(ref), uint32(p.face)) && w.mayBeAnswered(w.pit.Entry(ref)) {
+			w.countDrop(fate, p.face)
+			w.stash.Put(p.addr)
+			return
+		}
+	}
+	w.settle(p, fate)
 }
 
 // asReturn makes the only two changes that section 10 allows, in place.

@@ -33,8 +33,8 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 	r.route("ccnx:/a/many", StrategyMulticast, producer, mirror, app)
 	r.route("ccnx:/a/spread", StrategySpread, producer, mirror)
 	r.SetPolicy(Policy{CheckCRC: true, Access: []Rule{{ccnx.MustParseName("ccnx:/a/denied"), FromAny, false}}})
+	capture, _ := r.Capture(CaptureFilter{})
 	for _, open := range []func() (func(), error){
-		func() (func(), error) { s, err := r.Capture(CaptureFilter{}); return s.Close, err },
 		func() (func(), error) { s, err := r.Unverified(); return s.Close, err },
 		func() (func(), error) { s, err := r.Strangers(); return s.Close, err },
 	} {
@@ -55,6 +55,8 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 		add(0, consumer, ask(name+"/expires"), ask(name+"/returned"), ask("ccnx:/none"), ask("ccnx:/a/denied"), named[:30])
 		add(0, second, ask(name), ask(name+"/other", byHash(nameless)))
 		add(1, producer, named, nameless, returned(ask(name+"/returned"), ccnx.ReturnNoRoute))
+		add(0, consumer, ask(name+"/plain"))
+		add(1, producer, answer(name+"/plain", "x"))
 		add(1, second, ask(name))
 		phases[0] = append(phases[0], frameOf(linkTo(overUDP6, 99), ask(name)))
 	}
@@ -67,8 +69,15 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 		}
 		r.elapsed += 2 * time.Second
 	}
-	if allocs := testing.AllocsPerRun(1, func() { round(); round(); round() }); allocs != 0 {
+	// The count is the whole process's, so a try may catch another goroutine's allocation.
+	try := func() float64 { return testing.AllocsPerRun(1, func() { round(); round(); round() }) }
+	if allocs := min(try(), try()); allocs != 0 {
 		t.Errorf("%v allocations", allocs)
+	}
+	capture.Close() // it and the access rules shut the express lanes
+	r.SetPolicy(Policy{})
+	if allocs := min(try(), try()); allocs != 0 {
+		t.Errorf("%v allocations with the express lanes open", allocs)
 	}
 	if s := r.Stats(); min(s.Forwarded, s.Aggregated, s.CacheHits, s.Delivered, s.ReturnsAccepted, s.HandOffs, s.PITExpired, s.CacheEvicted, s.Drops[DropMalformed]) == 0 {
 		t.Errorf("some path was not taken: %+v", s.Counters)

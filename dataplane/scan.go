@@ -6,8 +6,8 @@ import (
 )
 
 // On amd64 a routine in assembly scans each batch of frames first. It takes the commonest kind,
-// untagged UDP over IPv4 with a named packet that has no restriction or validation, in a quarter of
-// the parsers' instructions. It makes all their checks and refuses nothing: what it does not take,
+// untagged UDP over IPv4 with a named packet that has no restriction or validation, in one loop
+// without calls. It makes all the parsers' checks and refuses nothing: what it does not take,
 // or takes only in part, the parsers finish. These flags say how far it got with a frame.
 const (
 	scannedFrame      = 1 << iota // its headers and checksums are right; addr, sum and view.Length are set

@@ -203,6 +203,7 @@ message:
 	MOVWLZX AX, R14            // the name's length
 	SHRQ    $16, AX
 	SUBQ    R11, LENGTH
+	JB      done
 	SUBQ    $8, LENGTH
 	JB      done
 	LEAQ    1(R10), CX

@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -13,14 +14,15 @@ import (
 	"github.com/ccnxdp/ccnxdp/internal/frame"
 )
 
-// checkScan holds the scan of frames to the parsers, and returns the last one's flags.
+// checkScan holds the scan of frames to the parsers, and returns the last one's flags. What a frame
+// has beyond its length stays behind it in memory, as an earlier packet would.
 func checkScan(t *testing.T, w *worker, frames ...[]byte) uint8 {
 	t.Helper()
 	var descs []frame.Desc
 	for _, b := range frames {
 		addr, _ := w.stash.GetFor(len(b))
 		defer w.stash.Put(addr)
-		copy(w.stash.Bytes(addr, w.stash.Room()), append(bytes.Clone(b), bytes.Repeat([]byte{0, 1, 0, 1}, 16)...))
+		copy(w.stash.Bytes(addr, w.stash.Room()), append(bytes.Clone(b[:cap(b)]), bytes.Repeat([]byte{0, 1, 0, 1}, 16)...))
 		descs = append(descs, frame.Desc{Addr: addr, Len: uint32(len(b))})
 	}
 	w.scan(descs)
@@ -90,13 +92,38 @@ func TestScanAgreesWithTheParsers(t *testing.T) {
 	}
 }
 
+// followedBy returns the frame of a packet, with stale bytes after its end.
+func followedBy(link encap.Link, packet, stale []byte) []byte {
+	b := frameOf(link, packet)
+	return append(b, stale...)[:len(b)]
+}
+
+// Each packet is cut at every byte, and its lengths are made to agree, if need be by wrapping round.
+func TestScanTakesNothingFromBeyondAFrame(t *testing.T) {
+	w, link := newRig(t, overUDP4, Config{Workers: 1}).workers[0], linkTo(overUDP4, 2)
+	for _, whole := range plainPackets(4) {
+		var v ccnx.View
+		v.Parse(whole)
+		messageAt, nameEnd := int(v.HeaderLength), v.NameAt()+int(v.NameLength)
+		for cut := 1; cut < len(whole); cut++ {
+			for _, payloadAt := range []int{nameEnd, nameEnd + 12} {
+				b := append(bytes.Clone(whole), make([]byte, 16)...)
+				binary.BigEndian.PutUint16(b[2:], uint16(cut))
+				binary.BigEndian.PutUint32(b[messageAt:], uint32(int(b[messageAt+1])<<16+cut-messageAt-4))
+				binary.BigEndian.PutUint32(b[payloadAt:], uint32(int(ccnx.TLVPayload)<<16+cut-payloadAt-4))
+				checkScan(t, w, followedBy(link, b[:cut], b[cut:]))
+			}
+		}
+	}
+}
+
 func FuzzScan(f *testing.F) {
 	link := linkTo(overUDP4, 2)
 	for _, packet := range plainPackets(20) {
-		f.Add(frameOf(link, packet), packet)
+		f.Add(frameOf(link, packet), packet, packet[8:])
 	}
 	w := newRig(f, overUDP4, Config{Workers: 1}).workers[0]
-	f.Fuzz(func(t *testing.T, whole, packet []byte) {
-		checkScan(t, w, whole[:min(len(whole), 1500)], frameOf(link, packet[:min(len(packet), 1450)]))
+	f.Fuzz(func(t *testing.T, whole, packet, stale []byte) {
+		checkScan(t, w, whole[:min(len(whole), 1500)], followedBy(link, packet[:min(len(packet), 1450)], stale))
 	})
 }

@@ -5,8 +5,8 @@ import (
 	"unsafe"
 )
 
-// Pointer reads and writes without bounds checks, for the few loops in which those were a third of
-// the instructions. Its user knows that the bytes are there.
+// Pointer reads and writes without bounds checks, for the few loops that every packet goes
+// through. Its user knows that the bytes are there.
 type Pointer struct{ p unsafe.Pointer }
 
 // PointerTo points at *p.

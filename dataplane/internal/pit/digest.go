@@ -64,7 +64,23 @@ type digests struct {
 	worker    int
 	count     int
 	byName    []uint32 // counts the chained entries by the hash of their name
+	byRow     []uint16 // and by their chain
 }
+
+func newDigests(space *mem.Space, directory *Directory, worker int) digests {
+	rows := int(directory.rowMask + 1)
+	return digests{directory: directory, worker: worker, byName: mem.Make[uint32](space, rows), byRow: mem.Make[uint16](space, rows)}
+}
+
+// maxChain bounds the entries that one object has to look at.
+const maxChain = 1024
+
+func (t *Table) chainLength(digestHash uint64) *uint16 {
+	return &t.digests.byRow[digestHash&t.digests.directory.rowMask]
+}
+
+// TakesDigest reports whether there is room for another entry with this digest.
+func (t *Table) TakesDigest(digestHash uint64) bool { return *t.chainLength(digestHash) < maxChain }
 
 func (t *Table) head(digestHash uint64) *atomic.Uint32 {
 	return &t.digests.directory.row(digestHash)[t.digests.worker]
@@ -80,7 +96,9 @@ func (t *Table) WantsDigest(nameHash uint64) bool {
 }
 
 func (t *Table) chain(ref Ref, e *Entry, nameHash uint64, digest []byte) {
-	head := t.head(t.key.Sum(digest))
+	hash := t.key.Sum(digest)
+	head := t.head(hash)
+	*t.chainLength(hash)++
 	e.digestPrev, e.digestNext, e.nameSlot = 0, head.Load(), t.nameSlot(nameHash)
 	t.entries[e.digestNext].digestPrev = ref
 	head.Store(ref)
@@ -91,11 +109,13 @@ func (t *Table) chain(ref Ref, e *Entry, nameHash uint64, digest []byte) {
 }
 
 func (t *Table) unchain(e *Entry) {
+	hash := t.key.Sum(e.digest(t.Interest(e)))
+	*t.chainLength(hash)--
 	t.entries[e.digestNext].digestPrev = e.digestPrev
 	if e.digestPrev != 0 {
 		t.entries[e.digestPrev].digestNext = e.digestNext
 	} else {
-		t.head(t.key.Sum(e.digest(t.Interest(e)))).Store(e.digestNext)
+		t.head(hash).Store(e.digestNext)
 	}
 	t.digests.byName[e.nameSlot]--
 	if t.digests.count--; t.digests.count == 0 {

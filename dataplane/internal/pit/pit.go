@@ -7,8 +7,6 @@
 package pit
 
 import (
-	"math/bits"
-
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/dataplane/internal/index"
 	"github.com/ccnxdp/ccnxdp/dataplane/internal/keyed"
@@ -81,7 +79,7 @@ func New(space *mem.Space, key keyed.Key, capacity int, directory *Directory, wo
 		fresh:      1 + wheelSlots,
 		capacity:   capacity,
 		spare:      newSpare(space, max(capacity, 4096)),
-		digests:    digests{directory: directory, worker: worker, byName: mem.Make[uint32](space, 1<<bits.Len(uint(capacity)))},
+		digests:    newDigests(space, directory, worker),
 		scratch:    make([]byte, ccnx.MaxPacketSize+blockBytes),
 	}
 	if usage := mem.Make[Usage](space, 1); space.Err() == nil {
@@ -99,7 +97,7 @@ func (t *Table) Entry(ref Ref) *Entry { return &t.entries[ref] }
 
 // Hash returns the hash under which an Interest is filed, given that of its name.
 func (t *Table) Hash(nameHash uint64, keyID, digest []byte) uint64 {
-	return t.key.Pair(nameHash^t.key.Sum(keyID), t.key.Sum(digest))
+	return t.key.Pair(t.key.Pair(nameHash, t.key.Sum(keyID)), t.key.Sum(digest))
 }
 
 // WantBucket and WantEntry prefetch for Find, one stage after the other.

@@ -2,7 +2,7 @@ package pit
 
 // While the table has few entries it uses a small index, which stays in the CPU's cache, in place of
 // one in which nearly every lookup would miss. The gap between the two thresholds keeps the moves
-// rare: each takes about 0.2 ms.
+// rare.
 const (
 	smallIndex = 16384
 	fewEntries = smallIndex / 8
