@@ -62,6 +62,8 @@ func parseNames(text string) ([]string, error) {
 			return nil, fmt.Errorf("line %d: %w", number, err)
 		case len(name.Wire()) > maxNameSize:
 			return nil, fmt.Errorf("line %d: the name has %d bytes, above the limit of %d", number, len(name.Wire()), maxNameSize)
+		case name.Wire() != "" && name.Wire()[2:4] == "\x00\x00":
+			return nil, fmt.Errorf("line %d: the name's first segment is empty, which no Interest's may be", number)
 		case !seen[name]:
 			seen[name], names = true, append(names, name.Wire())
 		}
