@@ -38,8 +38,8 @@ func (w *worker) enter(id FaceID) bool {
 // has room, or nil.
 func (w *worker) soleHop(number uint32) *face {
 	route := w.fib.Route(number)
-	out := w.faces.get(FaceID(route.Faces[0].Face))
-	if out == nil || out.id == w.lane.in || out.state != FaceUp || Strategy(route.Strategy) != StrategyBest && len(route.Faces) > 1 {
+	out := w.faces.get(FaceID(route.Faces()[0].Face))
+	if out == nil || out.id == w.lane.in || out.state != FaceUp || Strategy(route.Strategy) != StrategyBest && len(route.Faces()) > 1 {
 		return nil
 	}
 	hop := &w.lane.hops[number%uint32(len(w.lane.hops))]

@@ -31,7 +31,7 @@ func (c *chooser) choose(route *fib.Route, length int) Drop {
 	for ; route != nil; route, length = c.shorter(length) {
 		var unfit Drop
 		cost := uint32(0)
-		for _, hop := range route.Faces {
+		for _, hop := range route.Faces() {
 			if Strategy(route.Strategy) == StrategySpread && len(c.chosen) > 0 && hop.Cost > cost {
 				break
 			}

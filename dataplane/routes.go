@@ -116,8 +116,8 @@ func checkedName(wire []byte) ccnx.Name {
 func exportRoute(prefix ccnx.Name, from *fib.Route) Route {
 	route := Route{Prefix: prefix}
 	if from != nil {
-		route.Strategy, route.Hops = Strategy(from.Strategy), make([]NextHop, len(from.Hops))
-		for i, hop := range from.Hops {
+		route.Strategy, route.Hops = Strategy(from.Strategy), make([]NextHop, len(from.Hops()))
+		for i, hop := range from.Hops() {
 			route.Hops[i] = NextHop{FaceID(hop.Face), hop.Cost, hop.Source}
 		}
 	}

@@ -67,7 +67,7 @@ func New(space *mem.Space, capacity int) *Table {
 		capacity: capacity,
 	}
 	t.freeLines = newRecycler(&t.epochs, lines)
-	t.routes.init(&t.epochs, capacity)
+	t.routes.init(space, &t.epochs, capacity)
 	return t
 }
 

@@ -69,13 +69,13 @@ func TestSearchAgreesWithALinearScan(t *testing.T) {
 				}
 			}
 			route, length := staged(reader, name, ends)
-			if (route == nil) != (want == 0) || route != nil && route.Faces[0].Face != want || length != wantLength {
+			if (route == nil) != (want == 0) || route != nil && route.Faces()[0].Face != want || length != wantLength {
 				t.Fatalf("seed %d, step %d: %x matches %d bytes, want %d", seed, step, name, length, wantLength)
 			}
 		}
 		walked := map[string]uint32{}
-		table.Walk(0, func(prefix []byte, route *Route) { walked[string(prefix)] = route.Hops[0].Face })
-		if !maps.Equal(walked, routes) || table.Len() != len(routes) || len(table.routes.byKey) != len(routes) {
+		table.Walk(0, func(prefix []byte, route *Route) { walked[string(prefix)] = route.Hops()[0].Face })
+		if !maps.Equal(walked, routes) || table.Len() != len(routes) || len(table.routes.byHash) != len(routes) {
 			t.Fatalf("seed %d: walked %d of %d routes", seed, len(walked), len(routes))
 		}
 	}
@@ -121,7 +121,7 @@ func TestReadersDuringChurn(t *testing.T) {
 		reader := table.NewReader()
 		readers.Go(func() {
 			for i := 0; !stop.Load(); i = (i + 1) % 32 {
-				if route, _ := staged(reader, prefix(i), 1<<5|1); route == nil && i < 8 || route != nil && route.Faces[0].Face != uint32(i) {
+				if route, _ := staged(reader, prefix(i), 1<<5|1); route == nil && i < 8 || route != nil && route.Faces()[0].Face != uint32(i) {
 					t.Errorf("prefix %d has the route %+v", i, route)
 					return
 				}

@@ -2,10 +2,12 @@ package fib
 
 import (
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"sync/atomic"
+
+	"github.com/ccnxdp/ccnxdp/dataplane/internal/keyed"
+	"github.com/ccnxdp/ccnxdp/internal/mem"
 )
 
 // MaxNextHops is the most next hops that a prefix may have.
@@ -23,17 +25,30 @@ type NextHop struct {
 
 // Route is what a prefix maps to. It never changes.
 type Route struct {
-	Strategy Strategy
-	// Faces has each face once, at its lowest cost: the cheapest first, equals in the order given.
-	Faces []NextHop
-	// Hops has the next hops as they were given.
-	Hops []NextHop
-
-	key string // the writer's, as is users
-	_   [64]byte
-	// users counts the prefixes. It lies apart, so that a change leaves the workers' lines alone.
-	users int
+	Strategy     Strategy
+	faces, given uint16
+	hops         []NextHop // the faces, then the hops as given unless they are the same
 }
+
+func newRoute(strategy Strategy, given []NextHop) *Route {
+	var hops []NextHop
+	for _, hop := range slices.SortedStableFunc(slices.Values(given), func(a, b NextHop) int { return cmp.Compare(a.Cost, b.Cost) }) {
+		if !slices.ContainsFunc(hops, func(h NextHop) bool { return h.Face == hop.Face }) {
+			hops = append(hops, hop)
+		}
+	}
+	route := &Route{Strategy: strategy, faces: uint16(len(hops)), given: uint16(len(given)), hops: hops}
+	if !slices.Equal(hops, given) {
+		route.hops = slices.Concat(hops, given)
+	}
+	return route
+}
+
+// Faces returns each face once, at its lowest cost: the cheapest first, equals in the order given.
+func (r *Route) Faces() []NextHop { return r.hops[:r.faces] }
+
+// Hops returns the next hops as they were given.
+func (r *Route) Hops() []NextHop { return r.hops[len(r.hops)-int(r.given):] }
 
 const routesPerBlock = 1024
 
@@ -44,15 +59,16 @@ type routes struct {
 	blocks []atomic.Pointer[routeBlock]
 
 	_       [128]byte
-	byKey   map[string]uint32
+	key     keyed.Key
+	byHash  map[uint64]uint32
+	users   []uint32 // the prefixes of each route; apart, so that a change leaves the workers' lines alone
 	numbers recycler
-	key     []byte
 }
 
-func (r *routes) init(e *epochs, capacity int) {
+func (r *routes) init(space *mem.Space, e *epochs, capacity int) {
 	r.blocks = make([]atomic.Pointer[routeBlock], capacity/routesPerBlock+2)
 	r.blocks[0].Store(new(routeBlock))
-	r.byKey = map[string]uint32{}
+	r.key, r.byHash, r.users = keyed.NewKey(), map[uint64]uint32{}, mem.Make[uint32](space, len(r.blocks)*routesPerBlock)
 	r.numbers = newRecycler(e, len(r.blocks)*routesPerBlock)
 }
 
@@ -68,35 +84,39 @@ func (r *routes) acquire(strategy Strategy, hops []NextHop) (uint32, error) {
 	if len(hops) > MaxNextHops {
 		return 0, fmt.Errorf("%d next hops are above the limit of %d for a prefix", len(hops), MaxNextHops)
 	}
-	r.key = append(r.key[:0], byte(strategy))
-	for _, hop := range hops {
-		r.key = append(binary.LittleEndian.AppendUint64(r.key, uint64(hop.Face)<<32|uint64(hop.Cost)), hop.Source)
-	}
-	number, known := r.byKey[string(r.key)]
-	if !known {
-		route := &Route{Strategy: strategy, Hops: slices.Clone(hops), key: string(r.key)}
-		for _, hop := range slices.SortedStableFunc(slices.Values(hops), func(a, b NextHop) int { return cmp.Compare(a.Cost, b.Cost) }) {
-			if !slices.ContainsFunc(route.Faces, func(h NextHop) bool { return h.Face == hop.Face }) {
-				route.Faces = append(route.Faces, hop)
-			}
-		}
+	hash := r.hash(strategy, hops)
+	number := r.byHash[hash]
+	// Of two routes with one hash, the later takes the place, and the earlier gets no new users.
+	if known := r.get(number); known == nil || known.Strategy != strategy || !slices.Equal(known.Hops(), hops) {
 		number = r.numbers.take()
 		block := &r.blocks[number/routesPerBlock]
 		if block.Load() == nil {
 			block.Store(new(routeBlock))
 		}
-		block.Load()[number%routesPerBlock].Store(route)
-		r.byKey[route.key] = number
+		block.Load()[number%routesPerBlock].Store(newRoute(strategy, hops))
+		r.byHash[hash] = number
 	}
-	r.get(number).users++
+	r.users[number]++
 	return number, nil
 }
 
+func (r *routes) hash(strategy Strategy, hops []NextHop) uint64 {
+	hash := uint64(strategy)
+	for _, hop := range hops {
+		hash = r.key.Pair(r.key.Pair(hash, uint64(hop.Source)), uint64(hop.Face)<<32|uint64(hop.Cost))
+	}
+	return hash
+}
+
 func (r *routes) release(number uint32) {
-	if route := r.get(number); route != nil {
-		if route.users--; route.users == 0 {
-			delete(r.byKey, route.key)
-			r.numbers.retire(number)
+	route := r.get(number)
+	if route == nil {
+		return
+	}
+	if r.users[number]--; r.users[number] == 0 {
+		if hash := r.hash(route.Strategy, route.Hops()); r.byHash[hash] == number {
+			delete(r.byHash, hash)
 		}
+		r.numbers.retire(number)
 	}
 }
