@@ -3,12 +3,8 @@ package soak
 import (
 	"context"
 	"flag"
-	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os"
-	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -67,7 +63,7 @@ func TestSoak(t *testing.T) {
 			o.changeRoute()
 			time.Sleep(50 * time.Millisecond)
 		}
-		samples = append(samples, measure(t, o.router.PID()))
+		samples = append(samples, measure(t, o.router))
 		if elapsed := time.Since(start).Truncate(time.Minute); elapsed > reported {
 			reported = elapsed
 			t.Logf("%v: %d packets received, %+v", elapsed, status(t, o.router).Packets.Received, samples[len(samples)-1])
@@ -88,46 +84,6 @@ func status(t *testing.T, router *routertest.Router) api.Status {
 	s, err := router.Status(context.Background())
 	must(t, err)
 	return s
-}
-
-type usage struct{ residentKiB, files int }
-
-func measure(t *testing.T, pid int) (u usage) {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	must(t, err)
-	_, line, _ := strings.Cut(string(text), "VmRSS:")
-	_, err = fmt.Sscan(line, &u.residentKiB)
-	must(t, err)
-	files, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid))
-	must(t, err)
-	u.files = len(files)
-	return u
-}
-
-// checkFlat compares the medians of the second and the last quarter. The first is for the tables
-// to fill, which a short run has no time for.
-func checkFlat(t *testing.T, samples []usage) {
-	const shortest, slackKiB, slackFiles = 2 * time.Minute, 4 << 10, 2
-	if *duration < shortest {
-		t.Logf("memory is judged in runs of %v or more", shortest)
-		return
-	}
-	quarter := len(samples) / 4
-	early, late := median(samples[quarter:2*quarter]), median(samples[3*quarter:])
-	t.Logf("the second quarter has %+v, and the last %+v", early, late)
-	if late.residentKiB > early.residentKiB+slackKiB || late.files > early.files+slackFiles {
-		t.Error("the router grows")
-	}
-}
-
-func median(samples []usage) usage {
-	var resident, files []int
-	for _, u := range samples {
-		resident, files = append(resident, u.residentKiB), append(files, u.files)
-	}
-	slices.Sort(resident)
-	slices.Sort(files)
-	return usage{resident[len(samples)/2], files[len(samples)/2]}
 }
 
 func checkAtRest(t *testing.T, router *routertest.Router) {
