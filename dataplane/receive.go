@@ -57,7 +57,7 @@ func (w *worker) receiveFrames(q *rxQueue) bool {
 // acceptScanned is accept for the batch's packets from i on, for as long as the scan has left nothing
 // to do for them. It returns where it stopped.
 func (w *worker) acceptScanned(in *face, i, end int) int {
-	traffic, id, workers := &w.counters.faces[in.id.slot()].in, in.id, len(w.toWorkers)
+	traffic, id, first := &w.counters.faces[in.id.slot()].in, in.id, i
 	for ; i < end; i++ {
 		p := &w.batch[uint(i)%batchSize]
 		if p.scanned != scannedAll {
@@ -65,13 +65,37 @@ func (w *worker) acceptScanned(in *face, i, end int) int {
 		}
 		p.face = id
 		traffic.count(p.view.Type&ccnx.TypeObject, int(p.view.Length))
-		if workers == 1 && w.filled == i {
-			w.filled++
-		} else {
-			w.sort(p)
-		}
+	}
+	if len(w.toWorkers) == 1 && w.filled == first {
+		w.filled = i
+	} else if i > first {
+		w.sortAll(first, i)
 	}
 	return i
+}
+
+// sortAll is sort for a run of the batch. It makes two lists first, since no CPU can predict a
+// branch on the owner.
+func (w *worker) sortAll(i, end int) {
+	var own, others [batchSize]uint8
+	var owned, rest uint
+	for workers, self := len(w.toWorkers), w.id; i < end; i++ {
+		own[owned%batchSize], others[rest%batchSize] = uint8(i), uint8(i)
+		var mine uint
+		if ownerOf(w.batch[uint(i)%batchSize].hash, workers) == self {
+			mine = 1
+		}
+		owned, rest = owned+mine, rest+1-mine
+	}
+	for _, i := range others[:rest] {
+		p := &w.batch[i%batchSize]
+		if fate := w.handTo(ownerOf(p.hash, len(w.toWorkers)), p); fate != handedOn {
+			w.settle(p, fate)
+		}
+	}
+	for _, i := range own[:owned] {
+		w.hold(&w.batch[i%batchSize])
+	}
 }
 
 // sort keeps a named packet in the batch, or hands it to its owner.

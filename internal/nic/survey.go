@@ -116,7 +116,8 @@ func ignoresPorts(fd int, name string, flow uint32) bool {
 	}{data: &rxnfc{command: unix.ETHTOOL_GRXFH, flow: flow}}
 	copy(request.name[:], name)
 	_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request)))
-	return errno == 0 && request.data.fields&hashesSourcePort == 0
+	// A device without RSS hashes no field at all, and cannot be told to.
+	return errno == 0 && request.data.fields != 0 && request.data.fields&hashesSourcePort == 0
 }
 
 func readXDPSupport(index int) *XDPSupport {

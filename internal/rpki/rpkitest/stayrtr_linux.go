@@ -46,7 +46,7 @@ func Start(t testing.TB, host *lab.Host, address string, data Data, args ...stri
 	t.Cleanup(func() {
 		s.Stop()
 		if log, _ := os.ReadFile(filepath.Join(s.dir, "log")); t.Failed() {
-			t.Logf("StayRTR at %s:\n%s", address, log)
+			t.Logf("the end of the log of StayRTR at %s:\n%s", address, log[max(len(log)-4096, 0):])
 		}
 	})
 	s.Serve(data)
