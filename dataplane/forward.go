@@ -4,6 +4,7 @@ import (
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/dataplane/internal/fib"
 	"github.com/ccnxdp/ccnxdp/dataplane/internal/pit"
+	"github.com/ccnxdp/ccnxdp/internal/frame"
 )
 
 // stage is what the early stages work out for a packet.
@@ -18,14 +19,18 @@ type stage struct {
 // would only wait for the CPU's miss buffers.
 const part = 8
 
-// forward runs the batch through the pipelines. A lookup is two dependent loads from memory, a
-// bucket and then an entry, so two stages before it start them for the whole batch.
-func (w *worker) forward() {
-	if w.filled == 0 {
-		return
+// forwardHeld forwards the packets that this worker has received and owns.
+func (w *worker) forwardHeld() {
+	if batch := w.batch[:w.filled]; len(batch) > 0 {
+		w.filled = 0
+		w.forward(batch)
 	}
-	batch, stages := w.batch[:w.filled], w.stages[:w.filled]
-	w.filled = 0
+}
+
+// forward runs a batch through the pipelines. A lookup is two dependent loads from memory, a
+// bucket and then an entry, so two stages before it start them for the whole batch.
+func (w *worker) forward(batch []packet) {
+	stages := w.stages[:len(batch)]
 	w.fib.Enter()
 	if w.wantBuckets(batch, stages) {
 		for i := range batch {
@@ -37,20 +42,20 @@ func (w *worker) forward() {
 	}
 	// Each part's entries load while the part before it is forwarded.
 	w.lane.in = 0
-	w.wantEntries(0, min(part, len(batch)))
+	w.wantEntries(batch[:min(part, len(batch))], 0)
 	for i := 0; i < len(batch); i += part {
-		w.wantEntries(i+part, min(i+2*part, len(batch)))
-		if w.framesWanted < len(w.handed) {
-			w.wantFrames()
+		w.wantEntries(batch[:min(i+2*part, len(batch))], i+part)
+		if len(w.coming) > 0 {
+			w.wantFrames(part)
 		}
-		w.runPipelines(i, min(i+part, len(batch)))
+		w.runPipelines(batch[:min(i+part, len(batch))], i)
 	}
 	w.fib.Leave()
 }
 
-func (w *worker) runPipelines(i, end int) {
-	for ; i < end; i++ {
-		switch p, s := &w.batch[uint(i)%batchSize], &w.stages[uint(i)%batchSize]; p.view.Type {
+func (w *worker) runPipelines(batch []packet, from int) {
+	for i := uint(from); i < uint(len(batch)); i++ {
+		switch p, s := &batch[i], &w.stages[i%batchSize]; p.view.Type {
 		case ccnx.TypeInterest:
 			if !w.expressInterest(p, s) {
 				w.settleInterest(p, w.interest(p, s))
@@ -59,6 +64,8 @@ func (w *worker) runPipelines(i, end int) {
 			if !w.expressObject(p, s) {
 				w.settle(p, w.object(p))
 			}
+		case typeSendOnly:
+			w.sendForOther(&w.tx[p.sendPort], frame.Desc{Addr: p.addr, Len: uint32(p.sendLength)})
 		default:
 			w.settle(p, w.interestReturn(p))
 		}
@@ -111,10 +118,10 @@ func (w *worker) pitHash(nameHash uint64, v *ccnx.View, interest []byte) uint64 
 	return w.pit.Hash(nameHash, v.KeyID(interest), v.Digest(interest))
 }
 
-func (w *worker) wantEntries(i, end int) {
+func (w *worker) wantEntries(batch []packet, from int) {
 	f := &w.prefetch
-	for ; i < end; i++ {
-		p, s := &w.batch[uint(i)%batchSize], &w.stages[uint(i)%batchSize]
+	for i := uint(from); i < uint(len(batch)); i++ {
+		p, s := &batch[i], &w.stages[i%batchSize]
 		switch {
 		case p.view.Type == ccnx.TypeInterest:
 			w.fib.Narrow(&s.search, f)

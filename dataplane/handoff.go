@@ -3,7 +3,6 @@ package dataplane
 import (
 	"math/bits"
 
-	"github.com/ccnxdp/ccnxdp/internal/frame"
 	"github.com/ccnxdp/ccnxdp/internal/mem"
 	"github.com/ccnxdp/ccnxdp/internal/ring"
 )
@@ -11,9 +10,9 @@ import (
 const (
 	// handOffFrames is about what one worker's rings to all the others hold.
 	handOffFrames = 4096
-	// handOffBatch is what a step takes from each. It is more than a batch, so that packets in which
+	// handOffBatches is what a step takes from each. It is more than one, so that packets in which
 	// work has been put go before new ones.
-	handOffBatch = 3 * batchSize
+	handOffBatches = 3
 )
 
 // handOff is the sending end of the ring to another worker.
@@ -25,7 +24,7 @@ type handOff struct {
 func connectWorkers(workers []*worker) {
 	size := max(handOffFrames>>bits.Len(uint(max(len(workers)-2, 0))), 4*batchSize)
 	for _, from := range workers {
-		from.toWorkers, from.handed = make([]handOff, len(workers)), make([]*packet, 0, (len(workers)-1)*handOffBatch)
+		from.toWorkers, from.handed = make([]handOff, len(workers)), make([][]packet, 0, (len(workers)-1)*handOffBatches)
 		for _, to := range workers {
 			if to != from {
 				r := ring.New[packet](size)
@@ -51,11 +50,7 @@ func (w *worker) handTo(owner int, p *packet) Drop {
 func (w *worker) wantPlaces(n int) {
 	for _, to := range w.toWorkers {
 		if to.ring != nil {
-			places := to.ring.Ahead(n/len(w.toWorkers) + 4)
-			for i := range places {
-				mem.Want(&w.prefetch, &places[i])
-			}
-			w.prefetch.FetchToWrite()
+			mem.FetchAllToWrite(to.ring.Ahead(n/len(w.toWorkers) + 4))
 		}
 	}
 }
@@ -63,22 +58,31 @@ func (w *worker) wantPlaces(n int) {
 // takeHandOffs begins a step. A line from another core's cache can take longer than one from memory,
 // so the packets load while the worker does its own, and then their frames do.
 func (w *worker) takeHandOffs() {
-	w.handed, w.framesWanted = w.handed[:0], 0
+	w.handed = w.handed[:0]
 	for _, from := range w.fromWorkers {
-		packets := from.Take(handOffBatch)
-		for i := range packets {
-			w.handed = append(w.handed, &packets[i])
-			mem.Want(&w.prefetch, &packets[i])
+		for range handOffBatches {
+			batch := from.Take(batchSize)
+			if len(batch) > 0 {
+				mem.FetchAllToWrite(batch)
+				w.handed = append(w.handed, batch)
+			}
+			if len(batch) < batchSize {
+				break
+			}
 		}
-		w.prefetch.Fetch()
+	}
+	if len(w.handed) > 0 {
+		w.coming = w.handed[0]
 	}
 }
 
-// wantFrames prefetches the frames of the next few packets that were handed over.
-func (w *worker) wantFrames() {
-	next := w.handed[w.framesWanted:min(w.framesWanted+part, len(w.handed))]
-	w.framesWanted += len(next)
-	for _, p := range next {
+// wantFrames prefetches the frames of up to n of the packets that come next: the lines with their
+// headers and names.
+func (w *worker) wantFrames(n int) {
+	next := w.coming[:min(n, len(w.coming))]
+	w.coming = w.coming[len(next):]
+	for i := range next {
+		p := &next[i]
 		mem.Want(&w.prefetch, w.stash.At(p.addr-1))
 		mem.Want(&w.prefetch, w.stash.At(p.addr+63))
 		if p.view.Length > 86 {
@@ -88,24 +92,16 @@ func (w *worker) wantFrames() {
 	w.prefetch.FetchToWrite()
 }
 
-// receiveHandOffs forwards what takeHandOffs took.
+// receiveHandOffs forwards what takeHandOffs took, where it lies in the rings.
 func (w *worker) receiveHandOffs() bool {
 	if len(w.handed) == 0 {
 		return false
 	}
-	for i := 0; i < len(w.handed); i += batchSize {
-		end := min(i+batchSize, len(w.handed))
-		for w.framesWanted < end {
-			w.wantFrames()
+	for i, batch := range w.handed {
+		if w.wantFrames(batchSize); i+1 < len(w.handed) {
+			w.coming = w.handed[i+1]
 		}
-		for _, p := range w.handed[i:end] {
-			if p.sendPort != 0 {
-				w.sendForOther(&w.tx[p.sendPort-1], frame.Desc{Addr: p.addr, Len: uint32(p.sendLength)})
-			} else {
-				w.hold(p)
-			}
-		}
-		w.forward()
+		w.forward(batch)
 	}
 	for _, from := range w.fromWorkers {
 		from.Release()

@@ -17,12 +17,16 @@ type packet struct {
 	addr frame.Addr // of the CCNx packet; zero once the frame has been passed on
 	face FaceID
 	sum  encap.Sum
-	// A frame that only needs sending has the number of its port, plus one, and its length here.
+	// A frame of typeSendOnly has the number of its port and its length here.
 	sendPort   uint8
 	scanned    uint8 // see scan.go
 	sendLength uint16
 	_          [8]byte
 }
+
+// typeSendOnly marks a finished frame from a worker that has no queue on its port. No packet of this
+// type gets into a batch.
+const typeSendOnly ccnx.PacketType = 0xff
 
 func (w *worker) bytes(p *packet) []byte { return w.stash.Bytes(p.addr, int(p.view.Length)) }
 
@@ -50,7 +54,7 @@ func (w *worker) receiveFrames(q *rxQueue) bool {
 		}
 		in = w.receiveFrame(q, descs[i], &w.batch[i], in)
 	}
-	w.forward()
+	w.forwardHeld()
 	return true
 }
 
@@ -89,10 +93,14 @@ func (w *worker) sortAll(i, end int) {
 	}
 	for _, i := range others[:rest] {
 		p := &w.batch[i%batchSize]
-		if fate := w.handTo(ownerOf(p.hash, len(w.toWorkers)), p); fate != handedOn {
-			w.settle(p, fate)
+		if place := w.toWorkers[ownerOf(p.hash, len(w.toWorkers))].ring.Add(); place != nil { // handTo, without a call
+			mem.PointerTo(place).CopyLine(mem.PointerTo(p), 0)
+		} else {
+			w.settle(p, DropHandOffFull)
+			rest--
 		}
 	}
+	w.counters.handOffs += uint64(rest)
 	for _, i := range own[:owned] {
 		w.hold(&w.batch[i%batchSize])
 	}

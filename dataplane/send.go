@@ -116,7 +116,7 @@ func (w *worker) sendFrame(tx *txQueue, out *face, addr frame.Addr, size int, su
 		d.Len = encap.MinFrame
 	}
 	if tx.queue == nil {
-		*tx.via.ring.Add() = packet{addr: d.Addr, sendPort: tx.port + 1, sendLength: uint16(d.Len)}
+		*tx.via.ring.Add() = packet{view: ccnx.View{Type: typeSendOnly}, addr: d.Addr, sendPort: tx.port, sendLength: uint16(d.Len)}
 		return
 	}
 	tx.add(d)

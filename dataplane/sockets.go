@@ -111,7 +111,7 @@ func (w *worker) receiveInbox() bool {
 		r.Skip(data)
 	}
 	r.Release()
-	w.forward()
+	w.forwardHeld()
 	return true
 }
 

@@ -59,8 +59,8 @@ type worker struct {
 	polled      []unix.PollFd
 	blind       bool // some queue has no descriptor to poll
 
-	handed       []*packet // by other workers, for this step
-	framesWanted int       // how many of handed
+	handed [][]packet // by other workers, for this step
+	coming []packet   // of those, the ones whose frames are to be prefetched now
 
 	descs    [batchSize]frame.Desc
 	batch    [batchSize]packet

@@ -31,3 +31,10 @@ func (f *Prefetcher) FetchToWrite() {
 		f.count = 0
 	}
 }
+
+// FetchAllToWrite is FetchToWrite for all of s.
+func FetchAllToWrite[T any](s []T) {
+	if len(s) != 0 {
+		prefetchRange(unsafe.Pointer(&s[0]), len(s)*int(unsafe.Sizeof(s[0])))
+	}
+}

@@ -2,6 +2,9 @@
 
 #include "textflag.h"
 
+// The assembler lacks this instruction.
+#define PREFETCHW_BX BYTE $0x0f; BYTE $0x0d; BYTE $0x0b
+
 // func prefetch(addrs *uintptr, n int)
 TEXT ·prefetch(SB), NOSPLIT, $0-16
 	MOVQ addrs+0(FP), DI
@@ -25,7 +28,21 @@ TEXT ·prefetchToWrite(SB), NOSPLIT, $0-16
 loop:
 	MOVQ (DI), BX
 	ADDQ $8, DI
-	BYTE $0x0f; BYTE $0x0d; BYTE $0x0b // PREFETCHW (BX), which the assembler lacks
+	PREFETCHW_BX
 	CMPQ DI, DX
+	JB   loop
+	RET
+
+// func prefetchRange(start unsafe.Pointer, size int)
+TEXT ·prefetchRange(SB), NOSPLIT, $0-16
+	MOVQ start+0(FP), BX
+	MOVQ size+8(FP), DX
+	ADDQ BX, DX
+	ANDQ $-64, BX
+
+loop:
+	PREFETCHW_BX
+	ADDQ $64, BX
+	CMPQ BX, DX
 	JB   loop
 	RET

@@ -25,3 +25,15 @@ loop:
 	SUBS   $1, R1, R1
 	BNE    loop
 	RET
+
+// func prefetchRange(start unsafe.Pointer, size int)
+TEXT ·prefetchRange(SB), NOSPLIT, $0-16
+	MOVD start+0(FP), R0
+	MOVD size+8(FP), R1
+
+loop:
+	PRFM (R0), PSTL1KEEP
+	ADD  $64, R0
+	SUBS $64, R1, R1
+	BGT  loop
+	RET

@@ -2,8 +2,13 @@
 
 package mem
 
+import "unsafe"
+
 //go:noescape
 func prefetch(addrs *uintptr, n int)
 
 //go:noescape
 func prefetchToWrite(addrs *uintptr, n int)
+
+//go:noescape
+func prefetchRange(start unsafe.Pointer, size int)

@@ -2,6 +2,10 @@
 
 package mem
 
+import "unsafe"
+
 func prefetch(*uintptr, int) {}
 
 func prefetchToWrite(*uintptr, int) {}
+
+func prefetchRange(unsafe.Pointer, int) {}
