@@ -1,6 +1,8 @@
 package dataplane
 
 import (
+	"math/bits"
+
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/codec/ping"
 	"github.com/ccnxdp/ccnxdp/internal/encap"
@@ -78,32 +80,34 @@ func (w *worker) acceptScanned(in *face, i, end int) int {
 	return i
 }
 
-// sortAll is sort for a run of the batch. It makes two lists first, since no CPU can predict a
+// sortAll is sort for a run of the batch. It marks the packets first, since no CPU can predict a
 // branch on the owner.
-func (w *worker) sortAll(i, end int) {
-	var own, others [batchSize]uint8
-	var owned, rest uint
-	for workers, self := len(w.toWorkers), w.id; i < end; i++ {
-		own[owned%batchSize], others[rest%batchSize] = uint8(i), uint8(i)
-		var mine uint
-		if ownerOf(w.batch[uint(i)%batchSize].hash, workers) == self {
+func (w *worker) sortAll(first, end int) {
+	var own uint64 // a bit for each packet of the batch
+	to, self := w.toWorkers, w.id
+	for i := end - 1; i >= first; i-- {
+		var mine uint64
+		if ownerOf(w.batch[uint(i)%batchSize].hash, len(to)) == self {
 			mine = 1
 		}
-		owned, rest = owned+mine, rest+1-mine
+		own = own<<1 | mine
 	}
-	for _, i := range others[:rest] {
-		p := &w.batch[i%batchSize]
-		if place := w.toWorkers[ownerOf(p.hash, len(w.toWorkers))].ring.Add(); place != nil { // handTo, without a call
+	others := ^own & (1<<(end-first) - 1)
+	w.counters.handOffs += uint64(bits.OnesCount64(others))
+	for ; others != 0; others &= others - 1 {
+		p := &w.batch[uint(first+bits.TrailingZeros64(others))%batchSize]
+		if place := to[ownerOf(p.hash, len(to))].ring.Add(); place != nil { // handTo, without a call
 			mem.PointerTo(place).CopyLine(mem.PointerTo(p), 0)
 		} else {
+			w.counters.handOffs--
 			w.settle(p, DropHandOffFull)
-			rest--
 		}
 	}
-	w.counters.handOffs += uint64(rest)
-	for _, i := range own[:owned] {
-		w.hold(&w.batch[i%batchSize])
+	held := uint(w.filled)
+	for ; own != 0; own, held = own&(own-1), held+1 {
+		mem.PointerTo(&w.batch[held%batchSize]).CopyLine(mem.PointerTo(&w.batch[uint(first+bits.TrailingZeros64(own))%batchSize]), 0)
 	}
+	w.filled = int(held)
 }
 
 // sort keeps a named packet in the batch, or hands it to its owner.

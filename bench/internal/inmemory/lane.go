@@ -9,6 +9,7 @@ import (
 	"github.com/ccnxdp/ccnxdp/bench/internal/measure"
 	"github.com/ccnxdp/ccnxdp/codec/ccnx"
 	"github.com/ccnxdp/ccnxdp/internal/frame"
+	"github.com/ccnxdp/ccnxdp/internal/mem"
 	"github.com/ccnxdp/ccnxdp/internal/ring"
 )
 
@@ -165,6 +166,9 @@ func (p *producer) Held() int { return 0 }
 // must be handed to their owners.
 func (p *producer) Transmit(descs []frame.Desc, stash *frame.Stash) (int, bool) {
 	l := p.lane
+	for _, to := range l.to {
+		mem.FetchAllToWrite(to.Ahead(len(descs) / len(l.to)))
+	}
 	tickets := l.read(l.interests, descs, stash)
 	l.counts.interests += uint64(len(tickets))
 	if came := len(tickets); !l.rig.draining.Load() {
@@ -192,6 +196,7 @@ func (p *producer) Receive(descs []frame.Desc, stash *frame.Stash) (n int) {
 		}
 		from := l.from[l.turn]
 		if tickets := from.Take(len(descs) - n); len(tickets) > 0 {
+			mem.FetchAllToWrite(tickets)
 			n += l.answer(descs[n:], tickets, stash)
 			from.Release()
 		}
