@@ -5,7 +5,7 @@ DEB_ARCHS ?= amd64 arm64
 SOAK_TIME ?= 10m
 FLOOR ?= ../shared/floor
 
-.PHONY: build deb demo test soak bench lint generate clean
+.PHONY: build deb demo test soak bench lint generate profile clean
 
 build:
 	$(BUILD) -o bin/ccnxdp ./cmd/ccnxdp
@@ -16,9 +16,10 @@ deb: build
 demo: build
 	bin/ccnxdp demo
 
-# The race detector needs a C compiler. Without one the tests run without it.
+# The race detector needs a C compiler. Without one the tests run without it. With the profile,
+# every package would be compiled twice.
 test:
-	go test $(if $(filter 1,$(shell go env CGO_ENABLED)),-race) ./...
+	GOFLAGS="$$(go env GOFLAGS) -pgo=off" go test $(if $(filter 1,$(shell go env CGO_ENABLED)),-race) ./...
 
 # Needs root. `make test` runs the same for a few seconds.
 soak:
@@ -36,6 +37,15 @@ lint:
 # Compiles the XDP program anew. It needs clang, llvm and libbpf's headers.
 generate:
 	go generate ./bpf
+
+# Records the profile that guides the compiler. Do it after changing the fast path.
+profile: build
+	bin/ccnxdp bench engine --cpuprofile bin/1.prof --repeats 6
+	bin/ccnxdp bench engine --cpuprofile bin/2.prof --workers 2
+	bin/ccnxdp bench engine --cpuprofile bin/3.prof --repeats 2 --mixed --depth 8
+	bin/ccnxdp bench engine --cpuprofile bin/4.prof --repeats 2 --zipf 0.9
+	bin/ccnxdp bench engine --cpuprofile bin/5.prof --repeats 2 --nameless
+	go tool pprof -proto bin/*.prof >cmd/ccnxdp/default.pgo
 
 clean:
 	rm -rf bin dist
