@@ -8,6 +8,8 @@ const (
 	headroom   = frame.Headroom
 )
 
+var _ = [...]int{smallFrame, headroom}
+
 // vector is one template as the assembly takes it. stampVector is Source.stamp for n frames, and
 // checkVector is Sink.unstamp, but changes no frame, stops at the first wrong one, and returns how
 // many came before. Both need n above zero, and touch whole cache lines. BenchmarkExchange shows
