@@ -17,9 +17,10 @@ demo: build
 	bin/ccnxdp demo
 
 # The race detector needs a C compiler. Without one the tests run without it. With the profile,
-# every package would be compiled twice.
+# every package would be compiled twice. Results are not cached, since Go does not know that many
+# tests run the whole program.
 test:
-	GOFLAGS="$$(go env GOFLAGS) -pgo=off" go test $(if $(filter 1,$(shell go env CGO_ENABLED)),-race) ./...
+	GOFLAGS="$$(go env GOFLAGS) -pgo=off" go test -count=1 $(if $(filter 1,$(shell go env CGO_ENABLED)),-race) ./...
 
 # Needs root. `make test` runs the same for a few seconds.
 soak:

@@ -46,6 +46,7 @@ func newUDPPeer(t *testing.T, host *lab.Host) *udpPeer {
 		return err
 	})
 	t.Cleanup(func() { p.Close() })
+	noError(t, p.SetReadBuffer(4<<20)) // the default takes a burst of only 256
 	return p
 }
 

@@ -175,6 +175,7 @@ func listenUDP(t *testing.T, host *lab.Host, address string) (conn net.PacketCon
 	t.Helper()
 	inside(t, host, func() (err error) { conn, err = net.ListenPacket("udp", address); return err })
 	t.Cleanup(func() { conn.Close() })
+	must(t, conn.(*net.UDPConn).SetReadBuffer(4<<20)) // the default takes a burst of only 256
 	return conn
 }
 

@@ -58,7 +58,7 @@ func build(root string) (*os.File, error) {
 	}
 	defer os.RemoveAll(dir)
 	cmd := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", dir, "./cmd/ccnxdp")
-	cmd.Dir = root
+	cmd.Dir, cmd.Env = root, append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return nil, fmt.Errorf("building ccnxdp: %w\n%s", err, output)
 	}

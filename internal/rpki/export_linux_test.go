@@ -24,7 +24,9 @@ type exportRig struct {
 
 func newExportRig(t testing.TB, size int) *exportRig {
 	r := &exportRig{t: t, host: testenv.Host(t), size: size, program: filepath.Join(t.TempDir(), "ccnxdp")}
-	if out, err := exec.Command("go", "build", "-o", r.program, "../../cmd/ccnxdp").CombinedOutput(); err != nil {
+	build := exec.Command("go", "build", "-o", r.program, "../../cmd/ccnxdp")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
 	rpkitest.Start(t, r.host, "127.0.0.1:323", rpkitest.Data{VRPs: rpkitest.RandomVRPs(size)}, "-refresh", "3600")
